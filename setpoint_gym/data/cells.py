@@ -1,0 +1,65 @@
+"""What one cell of text holds: a number in either decimal convention, a time, a word or nothing."""
+
+import re
+import unicodedata
+
+MISSING = frozenset(
+    spelling
+    for word in (
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "?",
+        "m",
+        "na",
+        "n/a",
+        "#n/a",
+        "<na>",
+        "nan",
+        "null",
+        "none",
+        "missing",
+    )
+    for spelling in (word, word.upper(), word.title())
+) | {"NaN", "NaT"}
+
+_NUMBER = {
+    decimal: re.compile(
+        rf"[-+]?(([1-9]\d{{0,2}}([{group} '’]\d{{3}})+|\d+)(\{decimal}\d*)?|\{decimal}\d+)([eE][-+]?\d+)?", re.ASCII
+    )
+    for decimal, group in (".,", ",.")
+}
+_TIME = re.compile(
+    r"(?i)([a-z]+,? )?(\d{1,2}:\d\d|\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{8}[T ]\d"
+    r"|\d{1,4}\.?[-/ ]?[a-z]{3,9}[-/ .,]*\d\d|[a-z]{3,9}\.? \d{1,2}(st|nd|rd|th)?,? \d\d)"
+)
+
+
+def to_number(cell: str, decimal: str) -> float | None:
+    """Return the cell's value with this decimal mark, or None if it cannot be read so."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    if cell.endswith((")", "-")):
+        cell = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", cell)
+    cell = cell.removeprefix("'")
+    if not _NUMBER[decimal].fullmatch(cell):
+        return None
+    return float(re.sub(r"[ '’,]" if decimal == "." else r"[ '’.]", "", cell).replace(",", "."))
+
+
+def kind_of(cell: str) -> str:
+    """Return "missing", "number", "time" or "text"."""
+    if cell in MISSING:
+        return "missing"
+    if to_number(cell, ".") is not None or to_number(cell, ",") is not None:
+        return "number"
+    return "time" if _TIME.match(cell) else "text"
+
+
+def words(name: str) -> str:
+    """Return a column's name as lower-case words: `kWhDelivered` and `KWH_delivered` both give "kwh delivered"."""
+    name = re.sub(r"(?i)[km]wh", lambda unit: f" {unit[0].lower()} ", unicodedata.normalize("NFKC", name))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))

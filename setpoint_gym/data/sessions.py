@@ -1,0 +1,142 @@
+"""Read charging sessions: when each car arrived, when it left and how much energy it took."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from setpoint_gym.checks import Array, check_name
+from setpoint_gym.data import clocks
+from setpoint_gym.data.files import FilePath, read_grid
+from setpoint_gym.data.numeric import read_numbers, without_codes
+from setpoint_gym.data.options import Locale, call_reader
+from setpoint_gym.data.stays import read_stays
+from setpoint_gym.data.table import Column, Table, find_table
+
+_COLUMNS = ["arrival", "departure", "energy_kwh"]
+_KWH_PER_UNIT = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+# More than the battery of any road vehicle holds.
+_LARGEST_KWH = 1500
+_LARGEST_USUAL_KWH = 500
+
+
+def read_sessions(
+    path: FilePath,
+    *,
+    arrival: Column | list[Column] | None = None,
+    departure: Column | list[Column] | None = None,
+    energy: Column | None = None,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    timezone: str | None = None,
+) -> pd.DataFrame:
+    """Return a table of `arrival`, `departure` and `energy_kwh`, sorted by arrival.
+
+    Args:
+        arrival, departure: A column, or a date column and a time column, where they are not recognised.
+        energy: The column of energy. By default it is the energy delivered, or else the energy requested.
+        unit: "Wh", "kWh" or "MWh", for an energy column whose header does not say.
+        timezone: The zone of times that have no UTC offset, and the zone in which all times are returned.
+
+    The other arguments are `read_signal`'s. Sessions that cannot be used are dropped and counted in one warning.
+    """
+    locale = Locale(decimal, dayfirst, timezone)
+    if unit is not None:
+        check_name("unit", unit, _KWH_PER_UNIT)
+    table = find_table(*read_grid(path, sheet, decimal))
+    stays, notes = read_stays(table, arrival, departure, locale)
+    if stays["arrival"].dt.tz is None and (crossing := _crossing_clock_change(stays)):
+        notes.append(f"stays that may span a change of daylight-saving time: {crossing:,} (timezone= settles them)")
+    return _cleaned(table, stays, _energy_kwh(table, energy, unit, decimal), notes)
+
+
+def as_sessions(value: Any) -> pd.DataFrame:
+    """Return the table that an environment's `sessions=` stands for.
+
+    That is a path, a mapping of `read_sessions`'s arguments, or a DataFrame, which is cleaned as a file is.
+    """
+    if isinstance(value, str | os.PathLike | Mapping):
+        return call_reader(read_sessions, value)
+    if not isinstance(value, pd.DataFrame):
+        raise ValueError(f"sessions must be a path or a DataFrame of {', '.join(_COLUMNS)}, not {type(value).__name__}")
+    if value.empty:
+        raise ValueError("sessions is an empty table; it needs at least one session")
+    frame = value[_COLUMNS] if set(_COLUMNS) <= set(value.columns) else value
+    table = Table.from_frame(frame.reset_index() if isinstance(frame.index, pd.DatetimeIndex) else frame, "sessions")
+    stays, notes = read_stays(table, None, None, Locale())
+    zones = [dtype.tz for dtype in frame.dtypes if isinstance(dtype, pd.DatetimeTZDtype)]
+    if zones and stays["arrival"].dt.tz is not None:
+        stays = stays.apply(lambda times: times.dt.tz_convert(zones[0]))
+    cleaned = _cleaned(table, stays, _energy_kwh(table, None, None, None), notes)
+    return value if _is_same(value, cleaned) else cleaned
+
+
+def _is_same(given: pd.DataFrame, cleaned: pd.DataFrame) -> bool:
+    return (
+        list(given.columns) == _COLUMNS
+        and [dtype.kind for dtype in given.dtypes] == ["M", "M", "f"]
+        and given.index.equals(cleaned.index)
+        and given["arrival"].is_monotonic_increasing
+    )
+
+
+def _energy_kwh(table: Table, energy: Column | None, unit: str | None, decimal: str | None) -> Array:
+    at = _energy_column(table) if energy is None else table.find(energy, "energy")
+    stated = next((name for name in _KWH_PER_UNIT if at in table.matching(name.lower())), None)
+    if unit and stated and unit != stated:
+        raise ValueError(f"unit={unit!r} contradicts the column {table.label(at)} of {table.source}; leave it out")
+    kwh = without_codes(read_numbers(table, at, decimal), least=999) * _KWH_PER_UNIT[unit or stated or "kWh"]
+    if (kwh > 0).any() and (usual := np.median(kwh[kwh > 0])) > _LARGEST_USUAL_KWH and not (unit or stated):
+        raise ValueError(
+            f"{table.source}: a usual session in column {table.label(at)} takes {usual:g}, too much for kWh; "
+            "give unit='Wh' or name the unit in the header"
+        )
+    return kwh
+
+
+def _energy_column(table: Table) -> int:
+    unrelated = table.matching("cost|price|fee|rate|per|capacity|battery|meter|savings?|kw|start|end|stop")
+    columns = [at for at in table.matching("energy|energie|energi|[km]?wh|consumption") if at not in unrelated]
+    columns = [at for at in columns if table.kinds[at] != "time"]
+    delivered = [at for at in columns if at in table.matching("delivered|charged|consumed|supplied|actual")]
+    not_asked = [at for at in columns if at not in table.matching(r"request\w*|needed|required|demand\w*")]
+    return table.only(delivered or not_asked or columns, "the energy", "energy")
+
+
+def _crossing_clock_change(stays: pd.DataFrame) -> int:
+    """Count the stays whose length would differ under one of the common daylight-saving rules."""
+    wall = [clocks.to_seconds(pd.DatetimeIndex(stays[end])) for end in stays]
+    crossing = np.zeros(len(stays), dtype=bool)
+    for zone in clocks.DAYLIGHT_ZONES:
+        start, stop = (clocks.to_utc(times, zone, np.zeros(len(stays), dtype=bool)) - times for times in wall)
+        crossing |= np.abs(stop - start) > 1
+    return int(crossing.sum())
+
+
+def _cleaned(table: Table, stays: pd.DataFrame, kwh: Array, notes: list[str]) -> pd.DataFrame:
+    sessions = stays.assign(energy_kwh=kwh)
+    faults = {
+        "with no arrival": sessions["arrival"].isna(),
+        "with no departure": sessions["departure"].isna(),
+        "with no energy": ~(sessions["energy_kwh"] > 0),
+        f"with over {_LARGEST_KWH:,} kWh": sessions["energy_kwh"] > _LARGEST_KWH,
+        # Times saved to the minute can make a real stay zero seconds long, so that one is kept.
+        "that end before they start": sessions["departure"] < sessions["arrival"],
+    }
+    dropped, reasons = np.zeros(len(sessions), dtype=bool), []
+    for reason, fault in faults.items():
+        if (rows := np.flatnonzero(fault & ~dropped)).size:
+            reasons.append(f"{len(rows):,} {reason} (first at {table.row_word} {table.cells.index[rows[0]]})")
+            dropped[rows] = True
+    if dropped.all():
+        raise ValueError(f"{table.source} has no usable session: {', '.join(reasons)}")
+    if reasons:
+        notes = [f"dropped {dropped.sum():,} of {len(sessions):,} sessions: {', '.join(reasons)}", *notes]
+    if notes:
+        warnings.warn(f"{table.source}: {'; '.join(notes)}", stacklevel=3)
+    return sessions[~dropped].sort_values(_COLUMNS, ignore_index=True)

@@ -1,0 +1,158 @@
+"""Find when each row of a table was measured."""
+
+import re
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from setpoint_gym.checks import Array
+from setpoint_gym.data import clocks
+from setpoint_gym.data.cells import MISSING, words
+from setpoint_gym.data.numeric import read_numbers
+from setpoint_gym.data.options import Locale
+from setpoint_gym.data.table import Column, Table
+from setpoint_gym.data.times import DAY, Times, is_compact, read_times, times_from_numbers
+
+_TIME_NAME = r"time(stamp)?|date(time)?|epoch|unix|elapsed|^(t( s| min| h)?|ts|utc|s|secs?|seconds?|minutes?|hours?)$"
+_COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|unnamed 0)$"
+_UNIT_SECONDS = {"ms|milliseconds?": 1e-3, "s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
+_PARTS = ("year|yr|yyyy", "month|mo", "day|dy", "hour|hr|he|hour ending|hour beginning", "minute|min", "second|sec")
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Each row's time, with NaN where it has none. Unless `in_seconds`, the times only count rows."""
+
+    times: Array
+    columns: list[int]
+    in_seconds: bool = True
+
+
+def find_timeline(table: Table, time: Column | list[Column] | None, locale: Locale) -> Timeline:
+    """Read the time columns that the caller names, or else those that look like it."""
+    columns = _time_columns(table) if time is None else find_columns(table, time, "time")
+    if not columns:
+        return Timeline(table.cells.index.to_numpy(dtype=float), [], in_seconds=False)
+    at = columns[0]
+    if len(columns) > 1 or table.kinds[at] != "number" or is_compact(table.cells[at]):
+        return Timeline(elapsed(table, read_times(table, joined(table, columns), locale.dayfirst), locale), columns)
+    values = read_numbers(table, at, locale.decimal)
+    unit = next((seconds for name, seconds in _UNIT_SECONDS.items() if at in table.matching(name)), None)
+    times = times_from_numbers(values)
+    # Seconds since midnight are as large as Excel's serial days, but whole or marked with a unit.
+    if times and (times.offsets is not None or (unit is None and np.nanmax(values % 1) > 0)):
+        return Timeline(elapsed(table, times, locale), columns)
+    return Timeline(values * (unit or 1), columns, in_seconds=unit is not None)
+
+
+def find_columns(table: Table, names: Column | list[Column], option: str) -> list[int]:
+    """Return one column of times, or a date column and a time column."""
+    columns = [table.find(name, option) for name in (names if isinstance(names, list | tuple) else [names])]
+    if not 1 <= len(columns) <= 2:
+        raise ValueError(f"{option}={names!r} must be one column, or a date column and a time column")
+    return columns
+
+
+def joined(table: Table, columns: list[int]) -> pd.Series:
+    """Return one text per row from a date and a time of day, either of which may be spread over columns."""
+    parts = [table.cells[at] for at in columns]
+    if len(parts) == 1:
+        return parts[0]
+    missing = np.any([part.isin(MISSING) for part in parts], axis=0)
+    if columns[0] in table.matching(f"^({_PARTS[0]})$"):
+        parts[:3] = [parts[0] + "-" + parts[1] + "-" + parts[2]]
+    day, *clock = parts
+    day = day.map({text: re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in day.unique()}).astype(object)
+    if clock and table.kinds[columns[-len(clock)]] == "number":
+        minutes = [":" + part.str.zfill(2) for part in clock[1:]] or [":00"]
+        clock = [sum(minutes, clock[0])]
+    return (day + " " + clock[0] if clock else day).mask(missing, "")
+
+
+def shape_of(table: Table, at: int) -> str:
+    """Return "date", "clock" or "stamp" for a column of times, and "" for any other."""
+    cells = table.cells[at].iloc[:: max(1, len(table.cells) // 97)].tolist() + table.cells[at].head(50).tolist()
+    cells = [cell for cell in cells if cell not in MISSING]
+    if table.kinds[at] == "number":
+        return "date" if at in table.matching("date") and all(re.fullmatch(r"\d{5}|\d{8}", c) for c in cells) else ""
+    if table.kinds[at] != "time":
+        return ""
+    if sum(bool(re.match(r"\d+:", cell)) for cell in cells) > len(cells) / 2:
+        return "clock"
+    return "date" if all(re.fullmatch(r"[^:]*([ T]0?0:00(:00)?)?", cell) for cell in cells) else "stamp"
+
+
+def elapsed(table: Table, times: Times, locale: Locale) -> Array:
+    """Return seconds that run evenly, whatever the wall clock does."""
+    rows = np.flatnonzero(~np.isnan(times.readings[0]))
+    wall = times.settled(lambda reading: np.round(np.diff(reading[rows]), 3))
+    if locale.timezone:
+        wall = times.settled(lambda reading: _summer_shift(reading[rows], str(locale.timezone)))
+    if len(rows) < 2:
+        return wall
+    steps = np.diff(wall[rows])
+    rows = rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
+    wall, seconds = wall[rows], np.full(len(wall), np.nan)
+    if not times.dated:
+        seconds[rows] = clocks.unwrap(wall - (0 if times.offsets is None else times.offsets[rows]), DAY)
+    elif clocks.is_typical_year(wall):
+        seconds[rows] = clocks.seconds_into_year(wall)
+    elif times.offsets is not None:
+        seconds[rows] = wall - times.offsets[rows]
+    elif locale.timezone:
+        seconds[rows] = clocks.to_utc(wall, locale.timezone, clocks.revisited(wall))
+        check_exist(table, table.cells.index[rows], wall, seconds[rows], locale.timezone)
+    elif mended := clocks.undo_daylight_saving(wall):
+        seconds[rows] = mended[0]
+        warnings.warn(
+            f"{table.where(table.cells.index[rows[mended[1]]])}: the jump of an hour is read as a change of "
+            "daylight-saving time; give timezone= to confirm it, or timezone='UTC' if the clock did not change",
+            stacklevel=2,
+        )
+    else:
+        seconds[rows] = wall
+    return seconds
+
+
+def check_exist(table: Table, lines: pd.Index, wall: Array, utc: Array, zone: str) -> None:
+    """Refuse a time in the hour that the zone skips, which shows that the file keeps another clock."""
+    if (skipped := np.flatnonzero(np.isnan(utc) & ~np.isnan(wall))).size:
+        raise ValueError(
+            f"{table.where(lines[skipped[0]])}: {clocks.to_stamps(wall[skipped])[0]} does not exist in "
+            f"timezone={zone!r}; give timezone='UTC' if the file's clock ignores daylight saving"
+        )
+
+
+def _summer_shift(wall: Array, zone: str) -> Array:
+    return np.round(np.diff(clocks.to_utc(wall, zone, np.zeros(len(wall), dtype=bool))), 3)
+
+
+def _time_columns(table: Table) -> list[int]:
+    shapes = [shape_of(table, at) for at in range(len(table.names))]
+    stamps, dates, times_of_day = ([at for at, s in enumerate(shapes) if s == x] for x in ("stamp", "date", "clock"))
+    if stamps:
+        # Of a local and a UTC column, the second has no daylight saving; an export date never changes.
+        changing = [at for at in stamps if table.cells[at].iloc[0] != table.cells[at].iloc[-1]] or stamps
+        return [next((at for at in table.matching("utc|gmt") if at in changing), changing[0])]
+    parts = [table.matching(f"^({name})$")[:1] for name in _PARTS]
+    day = dates[:1] or ([at for part in parts[:3] for at in part] if all(parts[:3]) else [])
+    clock = times_of_day[:1] or (parts[3] + parts[4] + parts[5] if day and parts[3] else [])
+    if day or clock:
+        return day + clock
+    if len(table.names) == 1:
+        return []
+    numeric = [at for at, kind in enumerate(table.kinds) if kind == "number"]
+    if named := [at for at in table.matching(_TIME_NAME) if at in numeric and (at == 0 or _counts(table.cells[at]))]:
+        return named[:1]
+    if unread := [at for at in table.matching("^(time|timestamp|date ?time|date)$") if at not in numeric]:
+        return unread[:1]
+    anonymous = not words(table.names[0]) or 0 in table.matching(_COUNTER_NAME)
+    return [0] if anonymous and 0 in numeric and len(numeric) > 1 and _counts(table.cells[0]) else []
+
+
+def _counts(cells: pd.Series) -> bool:
+    """Tell whether the column starts as a count does, by always rising or always falling."""
+    steps = np.diff(pd.to_numeric(cells.head(200).str.replace(",", "."), errors="coerce").dropna())
+    return bool((steps > 0).all() or (steps < 0).all())
