@@ -18,8 +18,7 @@ DAYLIGHT_ZONES = (
 
 
 def to_stamps(seconds: Array) -> pd.DatetimeIndex:
-    microseconds = np.round(np.nan_to_num(seconds) * 1e6).astype("int64").astype("datetime64[us]")
-    return pd.DatetimeIndex(microseconds).where(~np.isnan(seconds))
+    return pd.DatetimeIndex(np.round(seconds * 1e6).astype("datetime64[us]"))
 
 
 def to_seconds(stamps: pd.DatetimeIndex) -> Array:
@@ -65,8 +64,8 @@ def seconds_into_year(wall: Array) -> Array:
     """Return the time since 1 January, on a calendar with 29 February only if the record has that day."""
     stamps = to_stamps(wall)
     # Midnight at the end of 28 February does not make a leap day.
-    has_leap_day = ((stamps.month == 2) & (stamps.day == 29) & (wall % DAY > 0)).any()
-    days = stamps.dayofyear - 1 + (stamps.month > 2) * (int(has_leap_day) - stamps.is_leap_year)
+    has_leap_day = int(((stamps.month == 2) & (stamps.day == 29) & (wall % DAY > 0)).any())
+    days = stamps.day_of_year - 1 + (stamps.month > 2) * (has_leap_day - stamps.is_leap_year)
     return unwrap(DAY * np.asarray(days, dtype=float) + wall % DAY, DAY * (365 + has_leap_day))
 
 

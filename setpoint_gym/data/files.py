@@ -9,7 +9,6 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections import Counter
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
@@ -118,16 +117,15 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:
     """Return the separator that splits most lines; a comma comes late because numbers may hold one too."""
-    dated = [line for line in lines if kind_of(re.split(r"[,;\t| ]", line.strip())[0].strip('"')) != "text"]
-    rows = (dated if len(dated) > len(lines) / 4 else lines)[-50:]
+    data = [line for line in lines if kind_of(re.split(r"[,;\t| ]", line.strip())[0].strip('"')) != "text"]
+    rows = (data if len(data) > len(lines) / 4 else lines)[-50:]
     for separator in "\t;|":
         if sum(len(_fields(row, separator)) > 1 for row in rows) > len(rows) / 2:
             return separator
     if all(re.fullmatch(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?", row.strip()) for row in rows):
         titles = [line for line in lines if kind_of(line.strip()) == "text"]
-        whole_parts = Counter(row.split(",")[0] for row in rows)
-        if decimal == "," or "-0" in whole_parts or (titles and "," not in titles[-1]):
-            return ";"
+        if decimal == "," or any(row.startswith("-0,") for row in rows) or (titles and "," not in titles[-1]):
+            return ";"  # One column with decimal commas, which no separator splits.
     if sum("," in row for row in rows) > len(rows) / 2:
         return ","
     return _SPACES if all(len(row.split()) > 1 and kind_of(row.strip()) != "number" for row in rows) else ","

@@ -66,22 +66,25 @@ def as_sessions(value: Any) -> pd.DataFrame:
         raise ValueError(f"sessions must be a path or a DataFrame of {', '.join(_COLUMNS)}, not {type(value).__name__}")
     if value.empty:
         raise ValueError("sessions is an empty table; it needs at least one session")
+    if _is_clean(value):
+        return value
     frame = value[_COLUMNS] if set(_COLUMNS) <= set(value.columns) else value
     table = Table.from_frame(frame.reset_index() if isinstance(frame.index, pd.DatetimeIndex) else frame, "sessions")
     stays, notes = read_stays(table, None, None, Locale())
     zones = [dtype.tz for dtype in frame.dtypes if isinstance(dtype, pd.DatetimeTZDtype)]
     if zones and stays["arrival"].dt.tz is not None:
         stays = stays.apply(lambda times: times.dt.tz_convert(zones[0]))
-    cleaned = _cleaned(table, stays, _energy_kwh(table, None, None, None), notes)
-    return value if _is_same(value, cleaned) else cleaned
+    return _cleaned(table, stays, _energy_kwh(table, None, None, None), notes)
 
 
-def _is_same(given: pd.DataFrame, cleaned: pd.DataFrame) -> bool:
+def _is_clean(sessions: pd.DataFrame) -> bool:
     return (
-        list(given.columns) == _COLUMNS
-        and [dtype.kind for dtype in given.dtypes] == ["M", "M", "f"]
-        and given.index.equals(cleaned.index)
-        and given["arrival"].is_monotonic_increasing
+        list(sessions.columns) == _COLUMNS
+        and [dtype.kind for dtype in sessions.dtypes] == ["M", "M", "f"]
+        and sessions["arrival"].dt.tz == sessions["departure"].dt.tz
+        and sessions.index.equals(pd.RangeIndex(len(sessions)))
+        and sessions["arrival"].is_monotonic_increasing
+        and not any(fault.any() for fault in _faults(sessions).values())
     )
 
 
@@ -118,18 +121,23 @@ def _crossing_clock_change(stays: pd.DataFrame) -> int:
     return int(crossing.sum())
 
 
-def _cleaned(table: Table, stays: pd.DataFrame, kwh: Array, notes: list[str]) -> pd.DataFrame:
-    sessions = stays.assign(energy_kwh=kwh)
-    faults = {
+def _faults(sessions: pd.DataFrame) -> dict[str, pd.Series]:
+    stay = sessions["departure"] - sessions["arrival"]
+    return {
         "with no arrival": sessions["arrival"].isna(),
         "with no departure": sessions["departure"].isna(),
         "with no energy": ~(sessions["energy_kwh"] > 0),
         f"with over {_LARGEST_KWH:,} kWh": sessions["energy_kwh"] > _LARGEST_KWH,
         # Times saved to the minute can make a real stay zero seconds long, so that one is kept.
-        "that end before they start": sessions["departure"] < sessions["arrival"],
+        "that end before they start": stay < pd.Timedelta(0),
+        "that last over 90 days": stay > pd.Timedelta(days=90),
     }
+
+
+def _cleaned(table: Table, stays: pd.DataFrame, kwh: Array, notes: list[str]) -> pd.DataFrame:
+    sessions = stays.assign(energy_kwh=kwh)
     dropped, reasons = np.zeros(len(sessions), dtype=bool), []
-    for reason, fault in faults.items():
+    for reason, fault in _faults(sessions).items():
         if (rows := np.flatnonzero(fault & ~dropped)).size:
             reasons.append(f"{len(rows):,} {reason} (first at {table.row_word} {table.cells.index[rows[0]]})")
             dropped[rows] = True

@@ -14,7 +14,7 @@ from setpoint_gym.data.numeric import read_numbers, without_codes
 from setpoint_gym.data.options import Locale, call_reader
 from setpoint_gym.data.spacing import even_series, timed_values
 from setpoint_gym.data.table import Column, Table, find_table
-from setpoint_gym.data.timeline import Timeline, find_timeline
+from setpoint_gym.data.timeline import Timeline, find_timeline, value_columns
 from setpoint_gym.data.times import DAY, day_numbers, read_times
 from setpoint_gym.series import Series
 
@@ -49,7 +49,7 @@ def read_signal(
     locale = Locale(decimal, dayfirst, timezone)
     table = find_table(*read_grid(path, sheet, decimal))
     timeline = find_timeline(table, time, locale)
-    others = [at for at in range(len(table.names)) if at not in timeline.columns]
+    others = value_columns(table, timeline)
     days = [at for at in others if _is_date(table.names[at])]
     if column is None and len(days) > 1 and timeline.in_seconds:
         series = _read_days(table, days, timeline, step_seconds, locale)
@@ -94,8 +94,6 @@ def _day_text(name: str) -> str:
 
 
 def _signal_column(table: Table, others: list[int]) -> int:
-    if not others:
-        raise ValueError(f"{table.source} has times but no column of values")
     numeric = [at for at in others if table.kinds[at] == "number"]
     named = [at for at in table.matching("signal|reg ?[ad]|regulation|setpoint") if at in others]
     named = [at for at in named if table.kinds[at] != "text"]

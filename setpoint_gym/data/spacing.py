@@ -56,7 +56,7 @@ def even_series(
 def timed_values(series: pd.Series, name: str) -> tuple[Array, Array]:
     """Return the seconds and the values of a pandas Series with a DatetimeIndex."""
     try:
-        return to_seconds(series.index), series.to_numpy(dtype=float, na_value=np.nan)
+        return to_seconds(pd.DatetimeIndex(series.index)), series.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold numbers ({error})") from None
 
@@ -74,20 +74,19 @@ def _without_repeats(rows: Array, times: Array, values: Array, where: Callable[[
 
 
 def _find_step(times: Array, where: Callable[[int], str]) -> float:
-    """Return the roundest step that the jitter allows, provided that no time strays half a step from its place."""
+    """Return the roundest step that the jitter allows, provided that no time strays over half a step from its place."""
     steps = np.diff(times)
     usual = np.quantile(steps, 0.5, method="lower")
     joined = steps <= 1.5 * usual
-    regular = steps[joined & (steps > usual / 2)]
+    regular = steps[joined & (steps >= usual / 2)]
     mean = float(regular.mean())
     slack = 2 * np.ptp(regular) / len(regular) + 1e-6
-    step = next(
-        s for s in (60 * round(mean / 60), *(round(mean, n) for n in range(7)), mean) if s and abs(s - mean) <= slack
-    )
+    roundings = (60 * round(mean / 60), *(round(mean, digits) for digits in range(7)), mean)
+    step = next(rounded for rounded in roundings if rounded and abs(rounded - mean) <= slack)
 
     drift = np.cumsum(np.where(joined, steps - step, 0))
     drift -= np.append(0, drift)[np.maximum.accumulate(np.where(joined, 0, np.arange(1, len(steps) + 1)))]
-    if (strays := np.flatnonzero(np.abs(drift) >= step / 2)).size:
+    if (strays := np.flatnonzero(np.abs(drift) > step / 2)).size:
         short = np.flatnonzero(steps <= usual / 2)
         at = (short if short.size else strays)[0]
         raise ValueError(

@@ -79,6 +79,8 @@ def _counts_time(table: Table, at: int) -> bool:
 def _read_both(table: Table, starts: list[int], stops: list[int], locale: Locale) -> Times:
     """Read both ends as one column, so that either can settle the order of day and month."""
     cells = pd.concat([joined(table, starts), joined(table, stops)])
+    if {shape_of(table, at) for at in starts + stops} == {"date"} and not any(":" in cell for cell in cells):
+        raise ValueError(f"{table.source} has dates but no times of day; give arrival= a date and a time column")
     if len(starts + stops) > 2 or table.kinds[starts[0]] != "number" or is_compact(cells):
         return read_times(table, cells, locale.dayfirst)
     times = times_from_numbers(np.concatenate([read_numbers(table, at, locale.decimal) for at in starts + stops]))

@@ -16,6 +16,8 @@ Column = str | int
 _UNIT = re.compile(
     r"(?i)\[.*\]|\(.*\)|[-%]|[km]?wh?|p\.?u\.?|(\W|ø|deg\w* ?)?[cfk]|celsius|fahrenheit|kelvin|s|sec|min|h|utc|hh:mm.*"
 )
+# A spoilt first value of a bare column must not pass for its header.
+_SPOILT = re.compile(r"(?i)[-+]?inf(inity)?|#[a-z/0]+[!?]|([a-z]+ |[~<>] ?)-?\d+[.,]\d+")
 _FOOTER = re.compile(r"(?i)((grand )?totals?|sum|summe|average|mean|min(imum)?|max(imum)?|count)\b\W*$")
 
 
@@ -24,19 +26,20 @@ class Table:
     """Text cells with columns numbered from 0 and rows labelled by their line in the file.
 
     `point_is_decimal` says that the format settles 1.234, as commas between fields do.
+    `titles` is all the text above the first row.
     """
 
     cells: pd.DataFrame
     names: list[str]
     source: str
     point_is_decimal: bool = True
+    titles: str = ""
     row_word: str = "line"
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, source: str, first_row: int = 1, row_word: str = "row") -> "Table":
-        cells = frame.astype(object).map(lambda cell: str(cell).strip()).astype(object)
-        cells = cells.set_axis(range(frame.shape[1]), axis=1).set_axis(first_row + np.arange(len(frame)))
-        return cls(cells, [str(name) for name in frame.columns], source, row_word=row_word)
+    def from_frame(cls, frame: pd.DataFrame, source: str) -> "Table":
+        cells = pd.DataFrame([[str(cell).strip() for cell in row] for row in frame.to_numpy(object)], dtype=object)
+        return cls(cells, [str(name) for name in frame.columns], source, row_word="row")
 
     @cached_property
     def kinds(self) -> list[str]:
@@ -83,7 +86,7 @@ class Table:
 
 def find_table(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Table:
     """Return the grid without its titles, comments, repeated headers and footer."""
-    kinds = grid.head(SAMPLE_ROWS).map(kind_of)
+    kinds = grid.head(SAMPLE_ROWS).map(lambda cell: "missing" if _SPOILT.fullmatch(cell) else kind_of(cell))
     usual = kinds.tail(max(3, len(kinds) // 2)).apply(_commonest)
     usual = usual[usual.isin(["number", "time"])]
     start = _first_data_row(kinds[usual.index], usual)
@@ -102,7 +105,9 @@ def find_table(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Table
                 "name that column, or separate the fields with ';' if the numbers have decimal commas"
             )
     kept = [at for at, name in enumerate(names) if name or filled[at]]
-    return Table(body[kept].set_axis(range(len(kept)), axis=1), [names[at] for at in kept], source, point_is_decimal)
+    titles = " ".join(cell for row in above for cell in row)
+    cells = body[kept].set_axis(range(len(kept)), axis=1)
+    return Table(cells, [names[at] for at in kept], source, point_is_decimal, titles)
 
 
 def _commonest(kinds: pd.Series) -> str:

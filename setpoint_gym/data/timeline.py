@@ -41,10 +41,19 @@ def find_timeline(table: Table, time: Column | list[Column] | None, locale: Loca
     values = read_numbers(table, at, locale.decimal)
     unit = next((seconds for name, seconds in _UNIT_SECONDS.items() if at in table.matching(name)), None)
     times = times_from_numbers(values)
-    # Seconds since midnight are as large as Excel's serial days, but whole or marked with a unit.
-    if times and (times.offsets is not None or (unit is None and np.nanmax(values % 1) > 0)):
+    # Seconds since midnight are as large as Excel's serial days, but those move by a small fraction a row.
+    serial = unit is None and (np.abs(np.diff(values)) < 0.05).any()
+    if times and (times.offsets is not None or serial):
         return Timeline(elapsed(table, times, locale), columns)
     return Timeline(values * (unit or 1), columns, in_seconds=unit is not None)
+
+
+def value_columns(table: Table, timeline: Timeline) -> list[int]:
+    """Return the columns that hold neither times nor row numbers."""
+    columns = [at for at, kind in enumerate(table.kinds) if at not in timeline.columns and kind != "time"]
+    if not columns:
+        raise ValueError(f"{table.source} has times but no column of values")
+    return [at for at in columns if not _numbers_rows(table, at)] or columns
 
 
 def find_columns(table: Table, names: Column | list[Column], option: str) -> list[int]:
@@ -66,8 +75,10 @@ def joined(table: Table, columns: list[int]) -> pd.Series:
     day, *clock = parts
     day = day.map({text: re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in day.unique()}).astype(object)
     if clock and table.kinds[columns[-len(clock)]] == "number":
-        minutes = [":" + part.str.zfill(2) for part in clock[1:]] or [":00"]
-        clock = [sum(minutes, clock[0])]
+        hour, *rest = clock
+        for part in rest:
+            hour = hour + ":" + part.str.zfill(2).astype(object)
+        clock = [hour if rest else hour + ":00"]
     return (day + " " + clock[0] if clock else day).mask(missing, "")
 
 
@@ -89,7 +100,7 @@ def elapsed(table: Table, times: Times, locale: Locale) -> Array:
     rows = np.flatnonzero(~np.isnan(times.readings[0]))
     wall = times.settled(lambda reading: np.round(np.diff(reading[rows]), 3))
     if locale.timezone:
-        wall = times.settled(lambda reading: _summer_shift(reading[rows], str(locale.timezone)))
+        wall = times.settled(lambda reading: _steps_in_zone(reading[rows], str(locale.timezone)))
     if len(rows) < 2:
         return wall
     steps = np.diff(wall[rows])
@@ -125,7 +136,7 @@ def check_exist(table: Table, lines: pd.Index, wall: Array, utc: Array, zone: st
         )
 
 
-def _summer_shift(wall: Array, zone: str) -> Array:
+def _steps_in_zone(wall: Array, zone: str) -> Array:
     return np.round(np.diff(clocks.to_utc(wall, zone, np.zeros(len(wall), dtype=bool))), 3)
 
 
@@ -148,8 +159,12 @@ def _time_columns(table: Table) -> list[int]:
         return named[:1]
     if unread := [at for at in table.matching("^(time|timestamp|date ?time|date)$") if at not in numeric]:
         return unread[:1]
-    anonymous = not words(table.names[0]) or 0 in table.matching(_COUNTER_NAME)
-    return [0] if anonymous and 0 in numeric and len(numeric) > 1 and _counts(table.cells[0]) else []
+    return [0] if len(numeric) > 1 and _numbers_rows(table, 0) else []
+
+
+def _numbers_rows(table: Table, at: int) -> bool:
+    anonymous = (at == 0 and not words(table.names[0])) or at in table.matching(_COUNTER_NAME)
+    return anonymous and table.kinds[at] == "number" and _counts(table.cells[at])
 
 
 def _counts(cells: pd.Series) -> bool:

@@ -59,7 +59,8 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
     """Read text such as `2024-03-14T10:00:02-07:00`, `14.03.2024 10:00`, `Mar 14, 2024 1:00 PM` or `0:00:02`."""
 
     def at_first(rows: Array) -> str:
-        return f"{table.where(cells.index[rows.argmax()])}: {cells.iloc[rows.argmax()]!r}"
+        row = int(rows.argmax())
+        return f"{table.where(cells.index[row])}: {cells.iloc[row]!r}"
 
     # A long record has few distinct texts on either side of the first colon, so each is parsed once.
     texts = [cell if ":" in cell else _with_colon(cell) for cell in cells.to_numpy()]
@@ -72,8 +73,9 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
     clock = 3600 * np.where(np.isnan(half_day), hours, hours % 12 + half_day) + seconds
 
     present = ~cells.isin(MISSING).to_numpy()
-    dated = any(dates)
-    if (bad := present & (np.isnan(clock) | (dated & (clock >= DAY + 3600)))).any():
+    dated = any(re.search(r"\d", text) for text in dates)
+    stray = clock >= DAY + 3600 if dated else np.array([bool(text) for text in dates])[head_of]
+    if (bad := present & (np.isnan(clock) | stray)).any():
         raise ValueError(f"{at_first(bad)} is not a time that can be read; write it like 2024-03-14 10:00:02")
     zoned = present & ~np.isnan(offsets)
     if zoned.any() and (bad := present & ~zoned).any():
@@ -86,7 +88,7 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
     faults = [present & np.isnan(reading) for reading in readings]
     valid = [reading for reading, fault in zip(readings, faults, strict=True) if not fault.any()]
     if not valid:
-        order = "in the order of day and month that the others use" if dayfirst is None else f"with {dayfirst=}"
+        order = "like the others" if dayfirst is None else f"with {dayfirst=}"
         raise ValueError(f"{at_first(min(faults, key=np.sum))} has no date that can be read {order}")
     differs = present & (valid[0] != valid[-1])
     if not differs.any() or all(re.fullmatch(r"\d+\. ?\d+\. ?\d+\.?|", text) for text in dates):

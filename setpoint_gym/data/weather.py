@@ -17,7 +17,7 @@ from setpoint_gym.data.numeric import read_numbers, without_codes
 from setpoint_gym.data.options import Locale, call_reader
 from setpoint_gym.data.spacing import even_series, timed_values
 from setpoint_gym.data.table import Column, Table, find_table
-from setpoint_gym.data.timeline import Timeline, find_timeline
+from setpoint_gym.data.timeline import Timeline, find_timeline, value_columns
 from setpoint_gym.series import Series
 
 # The records on Earth are −89.2 °C and 56.7 °C.
@@ -64,6 +64,8 @@ def read_weather(
     stated = _unit_in(table.names[at])
     if unit and stated and unit != stated:
         raise ValueError(f"unit={unit!r} contradicts the column {table.label(at)} of {source}; leave it out")
+    if not (unit or stated) and (hint := re.search(r"(?i)fahrenheit|kelvin|(°|º|\bdeg\w*) ?f\b", table.titles)):
+        raise ValueError(f"{source} mentions {hint[0]!r} but not in the header of {table.label(at)}; give unit=")
 
     def where(row: int) -> str:
         return table.where(table.cells.index[row])
@@ -105,6 +107,8 @@ def _read_standard(grid: pd.DataFrame, source: str) -> tuple[Table, Timeline] | 
     tmy3 = second == "date (mm/dd/yyyy)"
     if not (epw or tmy3 or (first == "source" and third == "year")):
         return None
+    if epw and grid[0].head(8).iloc[-1].lower() != "data periods":
+        raise ValueError(f"{source} is not a valid EPW file: the eighth of its header lines must be DATA PERIODS")
     iotools = require("pvlib.iotools", "data")
     # pvlib expects commas between fields only, whatever a spreadsheet has done to the file.
     text = io.StringIO(
@@ -121,6 +125,8 @@ def _read_standard(grid: pd.DataFrame, source: str) -> tuple[Table, Timeline] | 
         raise ValueError(f"{source} is not a valid EPW file ({str(error).splitlines()[0]})") from None
     if frame.empty or not isinstance(frame.index, pd.DatetimeIndex) or frame.index.hasnans:
         raise ValueError(f"{source} has no rows of weather, or rows without a time")
+    if tmy3 and frame.index.has_duplicates:
+        return None  # pvlib moves a real 29 February onto 1 March.
     wall = clocks.to_seconds(frame.index.tz_localize(None))
     if epw:
         # pvlib ignores the minutes, so the rows of one hour share it evenly.
@@ -132,10 +138,7 @@ def _read_standard(grid: pd.DataFrame, source: str) -> tuple[Table, Timeline] | 
 
 
 def _temperature_column(table: Table, timeline: Timeline) -> int:
-    others = [at for at, kind in enumerate(table.kinds) if at not in timeline.columns and kind != "time"]
-    if not others:
-        raise ValueError(f"{table.source} has times but no column of temperatures")
-    others = [at for at in others if at not in table.matching(_OTHER_TEMPERATURE)]
+    others = [at for at in value_columns(table, timeline) if at not in table.matching(_OTHER_TEMPERATURE)]
     named = [at for at in table.matching(_TEMPERATURE) if at in others]
     numeric = [at for at in others if table.kinds[at] == "number"]
     numeric = [at for at in numeric if at not in table.matching("humidity|rh|wind|pressure|ghi|dni|precip\\w*|rain")]
@@ -143,8 +146,9 @@ def _temperature_column(table: Table, timeline: Timeline) -> int:
 
 
 def _unit_in(name: str) -> str | None:
-    units = [unit for unit, pattern in _UNIT_NAMES.items() if re.search(pattern, words(name))]
-    return units[0] if len(units) == 1 else None
+    """Return the last unit that the name mentions, since "Site C temperature (°F)" is in °F."""
+    found = [(match.start(), unit) for unit, text in _UNIT_NAMES.items() for match in re.finditer(text, words(name))]
+    return max(found)[1] if found else None
 
 
 def _celsius(
