@@ -1,0 +1,9 @@
+"""The devices. Subclass `Fleet` and `Loads` for your own, and pass the first to `gym.make` as `fleet=`."""
+
+from setpoint_gym.fleets.base import Fleet, Loads
+from setpoint_gym.fleets.ev import EVFleet
+from setpoint_gym.fleets.tcl import TCLFleet
+
+FLEETS: dict[str, type[Fleet]] = {fleet.name: fleet for fleet in (TCLFleet, EVFleet)}
+
+__all__ = ["FLEETS", "EVFleet", "Fleet", "Loads", "TCLFleet"]

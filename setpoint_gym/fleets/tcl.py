@@ -1,0 +1,96 @@
+"""The paper's thermostatically controlled loads, with the on/off control relaxed to a duty in [0, 1]."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from setpoint_gym.checks import Array, check_number
+from setpoint_gym.fleets.base import Loads
+from setpoint_gym.fleets.thermal import ThermalFleet
+from setpoint_gym.noise import NoisyResponse
+from setpoint_gym.setpoints import Sinusoid
+from setpoint_gym.streams import Streams
+
+NOISE_BOUND_KW = 1.0
+DEFAULT_AMBIENT = {"cooling": 30.0, "heating": 5.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TCLFleet(ThermalFleet):
+    """`SetpointTCL-*-v0`: θ' = bθ + (1 − b)(θ_a − mRP), with duty m = m̄ + μ·min(m̄, 1 − m̄).
+
+    Action: N signals in [−1, 1]. The fleet delivers Σ (c₀ + w)·μ, with w truncated to ±1 kW.
+    Readings: `response` is c₀ + w, and `load_state` is θ − θ_d in °C.
+    Start: every house is at its desired temperature.
+    Arguments: see docs/environments.md.
+    """
+
+    noise_std: float = 0.5
+    mode: str = "cooling"
+    ambient_temperature: float | None = None
+
+    name: ClassVar[str] = "TCL"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("ambient_temperature", self.outdoor)
+        if self.nominal_response()[0] == 0:
+            raise ValueError(
+                f"at ambient_temperature={self.outdoor:g} every unit in mode={self.mode!r} is always off or always "
+                "on, so the fleet has no flexibility; change the temperature or the mode"
+            )
+
+    @property
+    def outdoor(self) -> float:
+        return DEFAULT_AMBIENT[self.mode] if self.ambient_temperature is None else self.ambient_temperature
+
+    def draw(self, streams: Streams) -> "TCLs":
+        return TCLs(self, streams)
+
+    def nominal_response(self) -> tuple[float, ...]:
+        return (float(self.typical_houses(self.mode).response(self.outdoor).mean()),)
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        deviation = self.largest_deviation(self.outdoor, self.outdoor)
+        return {
+            "response": (-NOISE_BOUND_KW, self.largest_rated_kw() / 2 + NOISE_BOUND_KW),
+            "load_state": (-deviation, deviation),
+        }
+
+    def default_setpoint(self) -> Sinusoid:
+        # The paper's 155 kW lies near the baseline of its own devices only.
+        papers = self.outdoor == DEFAULT_AMBIENT["cooling"] and all(
+            getattr(self, name) == getattr(TCLFleet, name) for name in (*self.RANGES, "mode")
+        )
+        if not papers:
+            return Sinusoid(0.15 * self.n_loads)
+        return Sinusoid(0.15 * self.n_loads, 1.55 * self.n_loads, self.largest_rated_kw() * self.n_loads)
+
+
+class TCLs(Loads):
+    def __init__(self, fleet: TCLFleet, streams: Streams) -> None:
+        self.houses = houses = fleet.draw_houses(streams)
+        duty, margin = houses.duty(fleet.outdoor), houses.margin(fleet.outdoor)
+        self._mean_response = houses.rated_kw * margin
+        self._noise = NoisyResponse(streams("noise"), self._mean_response, fleet.noise_std, NOISE_BOUND_KW)
+        self.baseline_kw = (houses.rated_kw * duty).sum(axis=1)
+        self.flexibility_kw = self._mean_response.sum(axis=1)
+        self.response = np.zeros(duty.shape, np.float32)
+        self.state = np.zeros(duty.shape)
+        self._decay = 1 - houses.rate
+        self._gain = (-houses.rate * houses.reach * margin).astype(np.float32)
+        # Only a unit that is always on or always off drifts with no signal.
+        pull = np.where(margin > 0, 0, houses.rate * (fleet.outdoor - houses.desired - duty * houses.reach))
+        self._pull = pull if pull.any() else None
+
+    def step(self, signal: Array) -> Array:
+        self.response = self._noise.next()
+        self.state *= self._decay
+        self.state += self._gain * signal
+        if self._pull is not None:
+            self.state += self._pull
+        return np.vecdot(self.response, signal)
+
+    def response_moments(self) -> tuple[Array, float]:
+        return self._mean_response, self._noise.variance

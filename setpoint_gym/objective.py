@@ -1,0 +1,40 @@
+"""The mean regulariser's running average, shared by the world, the agents and the referee."""
+
+import numpy as np
+
+from setpoint_gym.checks import Array
+
+
+class MeanSignal:
+    """⟨μ⟩_t: each load's signal, averaged over the rounds so far. Shape (batch, N).
+
+    With `impact` factors, one per action entry, it is the paper's ⟨μʷ⟩ for batteries: each entry counts as
+    impact · c · μ, and a load's entries are added up.
+    """
+
+    def __init__(self, batch: int, n_loads: int, impact: Array | None) -> None:
+        self.total = np.zeros((batch, n_loads))
+        self.rounds = 0
+        self._impact = impact
+
+    def weights(self, response: Array) -> Array | float:
+        """Return what one unit of each action entry adds to its load's total."""
+        return 1.0 if self._impact is None else self._impact * response
+
+    def add(self, signal: Array, response: Array) -> None:
+        if self._impact is not None:
+            signal = (self.weights(response) * signal).reshape(len(signal), -1, self.total.shape[1]).sum(axis=1)
+        self.total += signal
+        self.rounds += 1
+
+    def squared_norm(self) -> Array:
+        """Return ‖⟨μ⟩_t‖², shape (batch,)."""
+        return np.vecdot(self.total, self.total) / self.rounds**2
+
+    def gradient(self, response: Array) -> Array:
+        """Return the gradient of ‖⟨μ⟩_t‖² in the signal that was added last, shape (batch, d)."""
+        return 2 / self.rounds**2 * self.weights(response) * self.total_per_entry(response.shape[-1])
+
+    def total_per_entry(self, size: int) -> Array:
+        """Return, for each of the `size` action entries, the total of the load that it belongs to."""
+        return np.tile(self.total, size // self.total.shape[1])

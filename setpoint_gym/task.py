@@ -1,0 +1,48 @@
+"""What an agent may know before the first round."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from setpoint_gym.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The public facts of an environment. None of them depends on the drawn fleet.
+
+    An action has d entries: one for each of the N loads, or for the paper's EVs N charging and then N discharging.
+    """
+
+    fleet: str
+    """"TCL", "EV", "TCLField", "EVField", or a custom fleet's name."""
+    feedback: str
+    """"full", "bandit", "partial" or "bernoulli"."""
+    observation_space: spaces.Dict
+    """Of one environment, also where the agent plays a vector environment. So is `action_space`."""
+    action_space: spaces.Box
+    n_loads: int
+    horizon: int
+    step_seconds: float
+    mean_weight: float
+    sparsity_weight: float
+    nominal_response: Array
+    """kW per unit of signal for each action entry, averaged over the parameter ranges."""
+    setpoint_scale: float
+    """The setpoint's nominal peak, in kW."""
+    impact: Array | None
+    """The mean regulariser's factor for each action entry, or None where it averages the plain signal."""
+    device: dict[str, Any]
+    """Settings that the aggregator agreed with all its customers, such as the comfort band."""
+    preview: int = 0
+    n_observed: int | None = None
+    """Under partial feedback, how many loads are metered."""
+    bandit_probability: float | None = None
+    """Under Bernoulli feedback, p."""
+
+
+def last_loads(count: int, n_loads: int, size: int) -> Array:
+    """Return where the last `count` loads stand in a vector of `size` entries, made of blocks of `n_loads`."""
+    return np.arange(size).reshape(-1, n_loads)[:, n_loads - count :].ravel()

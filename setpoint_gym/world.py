@@ -1,0 +1,109 @@
+"""The simulation, written once over a leading batch axis."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.random import Generator
+
+from setpoint_gym.checks import Array
+from setpoint_gym.fleets import Loads
+from setpoint_gym.objective import MeanSignal
+from setpoint_gym.scenario import Scenario
+from setpoint_gym.setpoints import Lookahead
+from setpoint_gym.streams import Streams
+
+Observation = dict[str, Array]
+
+
+class NoEpisodeError(ResetNeeded, RuntimeError):
+    """`step` was called before `reset` or after the last round."""
+
+
+class World:
+    """A batch of fleets that play their rounds in lockstep. The referee reads the truth from here.
+
+    After a step, `setpoint`, `delivered` and `objective` (batch,) and `signal` (batch, d) describe round `round`.
+    """
+
+    loads: Loads
+    streams: Streams
+    signal: Array
+    setpoint: Array
+    delivered: Array
+    objective: Array
+
+    def __init__(self, scenario: Scenario, batch: int) -> None:
+        self.scenario, self.batch = scenario, batch
+        self.task = scenario.task(batch)
+        self.round = -1
+        self._low, self._high = self.task.action_space.low[None], self.task.action_space.high[None]
+
+    def reset(self, rngs: Sequence[Generator]) -> Observation:
+        """Begin an episode in every sub-environment, taking one number from each generator."""
+        task = self.task
+        self.streams = Streams(tuple(int(rng.bit_generator.random_raw()) for rng in rngs), self.scenario.fleet_seed)
+        self.loads = self.scenario.fleet.draw(self.streams)
+        rounds = self.scenario.setpoint.start(self.streams, self.loads)
+        self.setpoints = Lookahead(rounds, self.batch, task.horizon, task.preview)
+        self._mean = MeanSignal(self.batch, task.n_loads, task.impact)
+        self.round = 0
+        boxes: Any = task.observation_space
+        return self._with_preview({key: np.zeros((self.batch, *box.shape), np.float32) for key, box in boxes.items()})
+
+    def step(self, action: Any, shape: tuple[int, ...]) -> Observation:
+        """Play a round. `shape` is the one that the caller's users must give the action."""
+        task = self.task
+        if not 0 <= self.round < task.horizon:
+            cause = "no episode has begun" if self.round < 0 else f"the episode ended at horizon={task.horizon}"
+            raise NoEpisodeError(f"cannot step: {cause}; call reset()")
+        signal = np.maximum(checked_action(action, shape), self._low)
+        self.signal = signal = np.minimum(signal, self._high, out=signal).astype(np.float32, copy=False)
+        self.round += 1
+        self.setpoint = self.setpoints.next()
+        self.delivered = self.loads.step(signal).astype(float)
+
+        error = self.setpoint - self.delivered
+        self.objective = error * error
+        if task.mean_weight:
+            self._mean.add(signal, self.loads.response)
+            self.objective += task.mean_weight * self._mean.squared_norm()
+        if task.sparsity_weight:
+            self.objective += task.sparsity_weight * np.abs(signal).sum(axis=1, dtype=float)
+
+        progress = np.empty((self.batch, 1), np.float32)
+        progress.fill(self.round / task.horizon)
+        # Copies, because a view would expose the block of coming rounds that it points into.
+        observation = {
+            "setpoint": self.setpoint[:, None].astype(np.float32),
+            "delivered": self.delivered[:, None].astype(np.float32),
+            "progress": progress,
+        }
+        for key, reading in self.loads.readings().items():
+            observation[key] = reading.astype(np.float32)
+        return self._with_preview(observation)
+
+    def _with_preview(self, observation: Observation) -> Observation:
+        if self.task.preview:
+            observation["preview"] = self.setpoints.coming().astype(np.float32, order="C")
+        return observation
+
+
+def checked_action(action: Any, shape: tuple[int, ...]) -> Array:
+    """Return the action as a float array, or say what is wrong with it."""
+    try:
+        array = np.asarray(action)
+    except ValueError:
+        raise ValueError(f"the action must be an array of shape {shape}, not a ragged sequence") from None
+    if array.dtype.kind != "f":
+        if array.dtype.kind not in "iub":
+            raise ValueError(f"the action must be an array of real numbers of shape {shape}, not {action!r:.60}")
+        array = array.astype(float)
+    if array.shape != shape:
+        raise ValueError(f"the action has shape {array.shape}, but must have shape {shape}")
+    # The sum of squares is the quick test. It can also overflow, so a failure is confirmed entry by entry.
+    if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():
+        raise ValueError("the action holds NaN or infinity; every entry must be finite")
+    return array

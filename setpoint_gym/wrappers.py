@@ -1,0 +1,110 @@
+"""An observation wrapper for each feedback type, for single and for vector environments."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from setpoint_gym.checks import Array
+from setpoint_gym.feedback import DEFAULT_BANDIT_PROBABILITY, DEFAULT_N_OBSERVED, Bandit, Bernoulli, Full, Partial
+from setpoint_gym.streams import Seeds
+from setpoint_gym.task import Task
+from setpoint_gym.vector import Step, join_batch, split_batch
+from setpoint_gym.world import Observation, World
+
+
+def task_of(env: Any) -> Task:
+    """Return the public facts of a setpoint-gym environment, single or vector, under any other wrappers."""
+    layer = env
+    while not isinstance(layer, Task):
+        if isinstance(getattr(layer, "task", None), Task):
+            layer = layer.task
+        elif isinstance(layer, SyncVectorEnv | gym.vector.AsyncVectorEnv):
+            layer = layer.get_attr("task")[0]
+        elif (layer := getattr(layer, "env", None)) is None:
+            raise ValueError(
+                f"expected a setpoint-gym environment, such as gym.make('SetpointTCL-full-v0'), not {env!r}"
+            )
+    return layer
+
+
+class _Feedback(gym.ObservationWrapper, RecordConstructorArgs):
+    def __init__(self, env: gym.Env, rule: type[Full], **settings: Any) -> None:
+        RecordConstructorArgs.__init__(self, **settings)
+        gym.ObservationWrapper.__init__(self, env)
+        self._rule = rule(task_of(env), **settings)
+        self._world: World = env.get_wrapper_attr("world")
+        self.task = self._rule.task
+        self.observation_space = self.task.observation_space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        info = info | {key: value.item() for key, value in self._rule.begin(self._world.streams).items()}
+        return self.observation(observation), info
+
+    def observation(self, observation: Observation) -> Observation:
+        return self._rule.show(observation, self._world.round)
+
+
+class FullFeedback(_Feedback):
+    """Show every load."""
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env, Full)
+
+
+class BanditFeedback(_Feedback):
+    """Show only the fleet's total."""
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env, Bandit)
+
+
+class PartialFeedback(_Feedback):
+    """Show the total and the last `n_observed` loads."""
+
+    def __init__(self, env: gym.Env, n_observed: int = DEFAULT_N_OBSERVED) -> None:
+        super().__init__(env, Partial, n_observed=n_observed)
+
+
+class BernoulliFeedback(_Feedback):
+    """Show only the total with probability `bandit_probability`, and every load otherwise."""
+
+    def __init__(self, env: gym.Env, bandit_probability: float = DEFAULT_BANDIT_PROBABILITY) -> None:
+        super().__init__(env, Bernoulli, bandit_probability=bandit_probability)
+
+
+class VectorFeedback(VectorWrapper):
+    """Apply a rule of `setpoint_gym.feedback` to a `SetpointVectorEnv`: `VectorFeedback(env, Partial, n_observed=5)`.
+
+    Gymnasium's `VectorObservationWrapper` would refuse same-step resets.
+    """
+
+    def __init__(self, env: VectorEnv, rule: type[Full], **settings: Any) -> None:
+        super().__init__(env)
+        self._rule = rule(task_of(env), **settings)
+        self._world: World = vars(env.unwrapped)["world"]
+        self.task = self._rule.task
+        self.single_observation_space = self.task.observation_space
+        self.observation_space = batch_space(self.task.observation_space, self.num_envs)
+
+    def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
+        return self._show(observation, info), info
+
+    def step(self, actions: Array) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(actions)
+        if "final_obs" in info:
+            info["final_obs"] = split_batch(self._rule.show(join_batch(info["final_obs"]), self.task.horizon))
+        return self._show(observation, info), reward, terminated, truncated, info
+
+    def _show(self, observation: Observation, info: dict[str, Any]) -> Observation:
+        if self._world.round == 0:
+            for key, value in self._rule.begin(self._world.streams).items():
+                info[key], info[f"_{key}"] = value, np.ones(self.num_envs, bool)
+        return self._rule.show(observation, self._world.round)
