@@ -53,6 +53,7 @@ class Agent:
             )
         self.rngs = [generator(each, "agent") for each in spread_seeds(seed, getattr(env, "num_envs", 1))]
         self.rng = self.rngs[0]
+        self.unseeded = seed is None  # the referee then seeds it, for a subclass that does not pass `seed` on
 
     def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
         """Begin an episode, with what `env.reset` returned."""
@@ -78,7 +79,7 @@ class BatchAgent(Agent):
         self.batch = len(self.rngs)
         self.low, self.high = self.task.action_space.low.astype(float), self.task.action_space.high.astype(float)
         self.size = len(self.low)
-        self._single = not isinstance(env, VectorEnv)
+        self.single = not isinstance(env, VectorEnv)
         self._started = False
 
     def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
@@ -89,7 +90,7 @@ class BatchAgent(Agent):
         if not self._started:
             raise RuntimeError("call agent.reset(obs, info) after env.reset() and before agent.act(obs)")
         signal = self.decide(self._batch(obs)).astype(np.float32)
-        return signal[0] if self._single else signal
+        return signal[0] if self.single else signal
 
     def update(self, obs: Observation, reward: Any) -> None:
         self.learn(self._batch(obs))
@@ -105,7 +106,7 @@ class BatchAgent(Agent):
         """Learn from the round just played."""
 
     def _batch(self, obs: Observation) -> Observation:
-        return {key: value[None] for key, value in obs.items()} if self._single else obs
+        return {key: value[None] for key, value in obs.items()} if self.single else obs
 
 
 class _Copies:

@@ -1,0 +1,158 @@
+"""The `setpoint-gym` command."""
+
+import inspect
+import sys
+import warnings
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+from typer import Argument, Option
+
+from setpoint_gym import ENV_IDS
+from setpoint_gym.agents import AGENTS
+from setpoint_gym.benchmarks import rl
+from setpoint_gym.benchmarks.cases import parse_assignment
+from setpoint_gym.benchmarks.executors import dask_executor
+from setpoint_gym.benchmarks.jobs import make_plan
+from setpoint_gym.benchmarks.results import Results, describe_failure
+from setpoint_gym.benchmarks.runner import claim_folder, fill_folder
+from setpoint_gym.benchmarks.store import ResultFolder
+from setpoint_gym.benchmarks.suite import SUITES, build_suite, load_suite
+from setpoint_gym.benchmarks.terminal import print_results, print_table, progress_bar, say
+
+FAILURES_PRINTED = 5
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A gym.make argument. Repeatable.")]
+Markdown = Annotated[bool, Option("--markdown", help="Print the tables as Markdown.")]
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, help="Benchmarks for setpoint tracking.")
+
+
+@app.command("list")
+def list_() -> None:
+    """List the environment ids, agents and suites."""
+    ids = [(name, *parts) for name, parts in ENV_IDS.items()]
+    print_table(pd.DataFrame(ids, columns=["id", "fleet", "feedback"]), "Environments")
+    agents = [
+        (name, ", ".join(kind.feedback_types), str(inspect.getdoc(kind)).split("\n")[0])
+        for name, kind in AGENTS.items()
+    ]
+    agents += [(name, "any", "Trained on each case first, with stable-baselines3.") for name in rl.ALGORITHMS]
+    print_table(pd.DataFrame(agents, columns=["agent", "feedback", "idea"]), "Agents")
+    print_table(
+        pd.DataFrame([(name, load_suite(name).description) for name in SUITES], columns=["suite", "runs"]), "Suites"
+    )
+
+
+@app.command()
+def bench(
+    suite: Annotated[
+        str | None, Option(metavar="NAME", help="A built-in suite or a TOML file. Default: paper.")
+    ] = None,
+    env: Annotated[list[str] | None, Option(metavar="ID", help="An environment id. Repeatable.")] = None,
+    agent: Annotated[
+        list[str] | None,
+        Option(metavar="SPEC", help="A name, module:Class, file.py:Class or trained folder, then any ,key=value."),
+    ] = None,
+    settings: Settings = None,
+    seeds: Annotated[int | None, Option(min=1, help="Episodes for each agent and case. Default: the suite's.")] = None,
+    first_seed: Annotated[int | None, Option(min=0, help="Where the seeds start. Default: 0.")] = None,
+    workers: Annotated[int, Option(min=1, help="Local processes.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: a folder in results/, named by the settings.")
+    ] = None,
+) -> None:
+    """Run agents on the same seeded worlds, and write episodes.csv and report.html. Run it again to resume."""
+    if scheduler and workers > 1:
+        raise ValueError("give either --workers (local processes) or --scheduler (a cluster), not both")
+    chosen = build_suite(suite, env or (), agent or (), dict(map(parse_assignment, settings or ())), seeds, first_seed)
+    plan = make_plan(chosen)
+    for note in dict.fromkeys(plan.skipped):
+        say(f"note: {note}", error=True)
+    with dask_executor(scheduler) if scheduler else nullcontext() as executor:
+        folder = claim_folder(chosen, plan, out)
+        if kept := sum("agent" in record and "error" not in record for record in folder.records()):
+            say(f"note: {folder.path} already holds {kept} of these episodes; they are kept", error=True)
+        with progress_bar("episodes") as progress:
+            results = fill_folder(folder, plan, workers, executor, progress)
+    print_results(results)
+    print()
+    say(f"Means with bootstrap 95 % intervals. Wrote episodes.csv, tracking.png and report.html to {folder.path}")
+    for record in results.failures[:FAILURES_PRINTED]:
+        say(f"error: {describe_failure(record)}", error=True)
+    if results.failures:
+        say(f"{len(results.failures)} episode(s) failed; report.html has the tracebacks", error=True)
+        raise typer.Exit(1)
+
+
+@app.command()
+def show(folder: Annotated[Path, Argument(help="A folder written by bench.")], markdown: Markdown = False) -> None:
+    """Print the tables of a result folder, finished or not."""
+    print_results(Results.of(ResultFolder(folder)), markdown)
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, Option(metavar="DIR")] = Path("results/paper"),
+    trials: Annotated[int, Option(min=2, max=10_000)] = 100,
+    markdown: Markdown = False,
+) -> None:
+    """Rebuild the paper's tables and figures, beside its published values."""
+    from setpoint_gym.benchmarks.paper import reproduce
+
+    for title, cells in reproduce(out, trials).items():
+        print_table(cells, title, markdown)
+    print()
+    say(f"Ours with bootstrap 95 % intervals over {trials} trials. Wrote the tables, figures and report.html to {out}")
+
+
+@app.command()
+def train(
+    algorithm: Annotated[str, Argument(metavar="ALGO", help="ppo, sac or td3.")],
+    env: Annotated[str, Option(metavar="ID", help="An environment id.")],
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the trained agent.")],
+    steps: Annotated[int | None, Option(min=1, help="Environment steps. Default: the recipe's.")] = None,
+    settings: Settings = None,
+    seed: Annotated[int, Option(min=0, help="The training seed.")] = 0,
+    tuned: Annotated[bool, Option("--tuned/--sb3-defaults", help="Our recipe, or SB3's own on raw inputs.")] = True,
+) -> None:
+    """Train an RL baseline with stable-baselines3."""
+    arguments = dict(map(parse_assignment, settings or ()))
+    with progress_bar("steps") as progress:
+        rl.train(algorithm, env, out, steps=steps, seed=seed, tuned=tuned, progress=progress, **arguments)
+    options = "".join(f" --set {each}" for each in settings or ())
+    say(f"Wrote {out}. Score it with: setpoint-gym bench --env {env}{options} --agent {out}")
+
+
+@app.command()
+def speed(markdown: Markdown = False) -> None:
+    """Measure throughput beside yardsticks, on one core."""
+    from setpoint_gym.benchmarks.speed import measure
+
+    with progress_bar("measurements") as progress:
+        cells = measure(progress)
+    print_table(cells, "Each time is the best of several turns, resets included", markdown)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Return 0, or 1 if an episode failed, 2 for a mistake in the request and 130 after Ctrl-C."""
+    arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)
+        try:
+            status = app(arguments, prog_name="setpoint-gym", standalone_mode=False) or 0
+        except (KeyboardInterrupt, typer.Abort):
+            status = 130
+        except Exception as error:
+            # Typer does not export the class of its usage errors.
+            usage = getattr(error, "format_message", None)
+            if not (usage or isinstance(error, ValueError | OSError | ImportError | MemoryError)):
+                raise
+            say(f"error: {usage() if usage else error}", error=True)
+            return 2
+    if status == 130 and arguments[0] == "bench":
+        say("Interrupted. Finished episodes are saved; run the same command to resume.", error=True)
+    return status

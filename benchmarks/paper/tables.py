@@ -1,0 +1,65 @@
+"""Our results beside the published ones, which are only ever displayed."""
+
+import pandas as pd
+
+from setpoint_gym.benchmarks.leaderboard import estimate_of
+from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, Outcomes
+from setpoint_gym.benchmarks.summary import interval, resampled_means
+
+QUANTITIES = ("with regularisers", "without", "mean", "sparsity")
+# Lesage-Landry and Taylor: Tables I and II and Section V-C, in %, in the order of QUANTITIES.
+PUBLISHED = {
+    "full": (91.87, 95.89, 77.90, 34.15),
+    "bandit": (34.15, 38.12, 25.72, 5.29),
+    "partial": (41.33, 54.74, None, 5.70),
+    "Bernoulli": (53.39, 58.96, 52.57, 25.03),
+    "EV": (67.08, None, 59.71, 84.41),
+}
+
+
+def comparison(outcomes: Outcomes) -> pd.DataFrame:
+    """Return a row for each experiment and quantity. Each is a reduction, 1 − Σ value / Σ reference, in %."""
+    rows = []
+    for name in EXPERIMENTS:
+        regularised, plain = outcomes[name, True].episodes, outcomes[name, False].episodes
+        pairs = [
+            (regularised["tracking_loss"], regularised["idle_loss"]),
+            (plain["tracking_loss"], plain["idle_loss"]),
+            (regularised["mean_signal_l2"], plain["mean_signal_l2"]),
+            (regularised["signal_l1"], plain["signal_l1"]),
+        ]
+        for quantity, (value, reference), published in zip(QUANTITIES, pairs, PUBLISHED[name], strict=True):
+            ours = interval(100 * (1 - resampled_means(value.to_numpy()) / resampled_means(reference.to_numpy())))
+            rows.append((name, quantity, *ours, published))
+    for regularised, quantity in ((True, "with regularisers"), (False, "without")):
+        share = outcomes["EV", regularised].episodes["simultaneous_share"].to_numpy()
+        rows.append(("EV", f"both ways at once, {quantity}", *interval(100 * resampled_means(share)), None))
+    return pd.DataFrame(rows, columns=["experiment", "quantity", "ours", "ours_low", "ours_high", "published"])
+
+
+def as_text(numbers: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    cells = {
+        (row["experiment"], row["quantity"]): [estimate_of(row, "ours"), f"{row['published']:.2f}".replace("nan", "–")]
+        for row in numbers.to_dict("records")
+    }
+
+    def tcl_table(first: str, second: str) -> pd.DataFrame:
+        rows = [
+            [name, f"{rho:g}, {lam:g}", *cells[name, first], *cells[name, second]]
+            for name, (_, _, rho, lam) in EXPERIMENTS.items()
+            if name != "EV"
+        ]
+        headings = [f"{quantity}: {whose}" for quantity in (first, second) for whose in ("ours", "paper")]
+        return pd.DataFrame(rows, columns=["feedback", "ρ, λ", *headings])
+
+    labels = dict(zip(QUANTITIES, ("loss, with regularisers", "loss, without", "mean", "sparsity"), strict=True))
+    ev = [
+        [f"reduction of {labels[q]}" if q in labels else f"cars {q}", *pair]
+        for (name, q), pair in cells.items()
+        if name == "EV"
+    ]
+    return {
+        "Table I: reduction of the tracking loss, %": tcl_table(*QUANTITIES[:2]),
+        "Table II: reduction of ‖⟨μ⟩‖₂ (mean) and ‖μ‖₁ (sparsity) by the regularisers, %": tcl_table(*QUANTITIES[2:]),
+        "Electric vehicles, %": pd.DataFrame(ev, columns=["quantity", "ours", "paper"]),
+    }

@@ -1,0 +1,90 @@
+"""What a tuned policy sees and steers. Stored policies depend on this layout, so a change needs a new format."""
+
+import numpy as np
+
+from setpoint_gym.checks import Array
+from setpoint_gym.feedback import AGGREGATE_KEYS
+from setpoint_gym.task import Task, last_loads
+from setpoint_gym.world import Observation
+
+INPUT_LIMIT = 10.0
+PREVIEW_USED = 3
+CHANGE_GAIN = 5.0  # changes and errors are about a fifth of the setpoint's scale
+
+
+def input_scaling(task: Task) -> dict[str, float]:
+    """Return the kW that an input of 1 stands for, and the shared signal that delivers about as much."""
+    per_side = task.nominal_response.reshape(-1, task.n_loads).sum(axis=1).min()
+    return {"power_kw": task.setpoint_scale, "signal": min(1.0, task.setpoint_scale / float(per_side))}
+
+
+class Controls:
+    """Turns observations into a few scaled inputs, and a few outputs into a signal for every load.
+
+    Inputs: the setpoint and its last three changes, the delivered power, the error, the shared signal, the next
+    setpoints if there is a preview, and the mean of each per-load reading.
+    Outputs: the change of the signal that all loads share. Where there are meters, a second output moves the work to
+    the loads that respond most. For on/off units it moves it by temperature, and a third holds units as they are.
+    """
+
+    def __init__(self, task: Task, scaling: dict[str, float], batch: int) -> None:
+        self._task, self._batch = task, batch
+        self._power, self._unit = scaling["power_kw"], scaling["signal"]
+        self._readings = [
+            key for key in task.observation_space if key not in (*AGGREGATE_KEYS, "observed", "observed_next")
+        ]
+        self._metered = last_loads(task.n_observed or task.n_loads, task.n_loads, len(task.nominal_response))
+        self._switching = bool(task.device.get("switching")) and bool(self._readings)
+        self.n_inputs = 7 + min(task.preview, PREVIEW_USED) + len(self._readings)
+        self.n_outputs = 1 + bool(self._readings) + self._switching
+
+    def start(self, obs: Observation) -> Array:
+        """Begin an episode, and return its first inputs."""
+        self._level = np.zeros((self._batch, 1))
+        self._setpoints = np.zeros((self._batch, 4))
+        self._rounds_seen = np.zeros((self._batch, 1))
+        self._latest = {key: np.zeros(obs[key].shape) for key in self._readings}
+        return self._inputs(obs)
+
+    def observe(self, obs: Observation) -> Array:
+        """Take in the round just played, and return the inputs for the next."""
+        self._setpoints = np.column_stack([obs["setpoint"] / self._power, self._setpoints[:, :-1]])
+        seen = obs.get("observed", np.ones((self._batch, 1)))
+        self._rounds_seen += seen
+        for key, latest in self._latest.items():
+            # A response is noisy, so it is averaged over up to 50 readings.
+            latest += seen / (self._rounds_seen.clip(1, 50) if key == "response" else 1) * (obs[key] - latest)
+        return self._inputs(obs)
+
+    def signal(self, outputs: Array) -> Array:
+        """Return the signals (batch, d) for outputs in [−1, 1]."""
+        self._level = (self._level + 0.5 * self._unit * outputs[:, :1]).clip(-1, 1)
+        signal = np.repeat(self._level, len(self._task.nominal_response), axis=1)
+        if self._switching:
+            warmth, running = _standardised(self._latest["load_state"]), _standardised(self._latest["load_power"] > 0)
+            signal[:, self._metered] += outputs[:, 1:2] * warmth + outputs[:, 2:3] * running
+        elif self._readings:
+            # Relative to the mean, so that identical loads are not told apart by their noise.
+            response = self._latest["response"] / self._task.nominal_response[self._metered]
+            share = np.maximum(0, 1 + 20 * outputs[:, 1:2] * (response - response.mean(axis=1, keepdims=True)))
+            signal[:, self._metered] *= share / share.mean(axis=1, keepdims=True)
+        return signal.clip(self._task.action_space.low, self._task.action_space.high).astype(np.float32)
+
+    def _inputs(self, obs: Observation) -> Array:
+        setpoint, delivered = self._setpoints[:, :1], obs["delivered"] / self._power
+        changes = [-np.diff(self._setpoints), setpoint - delivered]
+        if "preview" in obs:
+            changes.append(obs["preview"][:, :PREVIEW_USED] / self._power - setpoint)
+        typical = self._task.nominal_response.mean()
+        means = [
+            np.tanh(latest.mean(axis=1) / (1 if key in ("load_state", "locked") else 2 * typical))
+            for key, latest in self._latest.items()
+        ]
+        inputs = np.column_stack(
+            [setpoint, delivered, self._level / self._unit, CHANGE_GAIN * np.hstack(changes), *means]
+        )
+        return inputs.clip(-INPUT_LIMIT, INPUT_LIMIT).astype(np.float32)
+
+
+def _standardised(values: Array) -> Array:
+    return (values - values.mean(axis=1, keepdims=True)) / (values.std(axis=1, keepdims=True) + 1e-6)

@@ -1,0 +1,49 @@
+"""The tuned settings of each RL algorithm."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from setpoint_gym.checks import check_count, check_flag, check_name, require
+
+FIRST_TRAINING_SEED = 2**40  # evaluation seeds must lie below it
+SEEDS_PER_RUN = 2**10
+
+# A signal's effect is over within a round or two, so a short discount horizon only removes variance.
+_OFF_POLICY = {"gamma": 0.3, "learning_rate": 2e-3, "learning_starts": 1000, "gradient_steps": 2, "batch_size": 256}
+TUNED: dict[str, dict[str, Any]] = {
+    "ppo": {
+        "gamma": 0.3,
+        "learning_rate": 2e-3,
+        "n_steps": 32,
+        "batch_size": 512,
+        "policy_kwargs": {"log_std_init": -2},
+    },
+    "sac": _OFF_POLICY | {"ent_coef": "auto_0.05", "target_entropy": -3.0, "policy_kwargs": {"net_arch": [64, 64]}},
+    "td3": _OFF_POLICY | {"target_policy_noise": 0.05, "policy_kwargs": {"net_arch": [64, 64]}},
+}
+ALGORITHMS = tuple(TUNED)
+DEFAULT_STEPS = {"ppo": 204_800, "sac": 32_000, "td3": 32_000}
+PARALLEL_ENVS = {"ppo": 64, "sac": 16, "td3": 16}
+TD3_EXPLORATION = 0.1
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """With `tuned=False`, stable-baselines3's own defaults play the raw observation and every action entry."""
+
+    algorithm: str
+    steps: int | None = None
+    seed: int = 0
+    tuned: bool = True
+
+    def __post_init__(self) -> None:
+        check_name("algorithm", self.algorithm, ALGORITHMS)
+        if self.steps is not None:
+            check_count("steps", self.steps)
+        check_count("seed", self.seed, least=0)
+        check_flag("tuned", self.tuned)
+        require("stable_baselines3", "rl")
+
+    @property
+    def first_env_seed(self) -> int:
+        return FIRST_TRAINING_SEED + SEEDS_PER_RUN * self.seed

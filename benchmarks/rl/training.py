@@ -1,0 +1,90 @@
+"""Train a policy on the native vector environment."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+from threadpoolctl import threadpool_limits
+
+from setpoint_gym.benchmarks.cases import Case
+from setpoint_gym.benchmarks.rl.adapter import SB3VecEnv
+from setpoint_gym.benchmarks.rl.controls import INPUT_LIMIT, Controls, input_scaling
+from setpoint_gym.benchmarks.rl.policy import Policy, interface, rescale
+from setpoint_gym.benchmarks.rl.recipes import DEFAULT_STEPS, PARALLEL_ENVS, TD3_EXPLORATION, TUNED, Recipe
+from setpoint_gym.benchmarks.store import package_versions
+from setpoint_gym.checks import Array, require
+from setpoint_gym.vector import join_batch
+from setpoint_gym.wrappers import task_of
+
+
+class Steered(VectorWrapper):
+    """The environment as a tuned policy meets it: through `Controls`, with a reward of about 1 in size."""
+
+    def __init__(self, env: VectorEnv, scaling: dict[str, float]) -> None:
+        super().__init__(env)
+        self._controls = Controls(task_of(env), scaling, env.num_envs)
+        self._typical_error_kw = 0.2 * scaling["power_kw"]
+        self.single_observation_space = spaces.Box(-INPUT_LIMIT, INPUT_LIMIT, (self._controls.n_inputs,))
+        self.single_action_space = spaces.Box(-1, 1, (self._controls.n_outputs,))
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
+        self.action_space = batch_space(self.single_action_space, env.num_envs)
+
+    def reset(self, **options: Any) -> Any:
+        observation, info = self.env.reset(**options)
+        return self._controls.start(observation), info
+
+    def step(self, actions: Array) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(self._controls.signal(actions))
+        if "final_obs" in info:
+            info["final_obs"] = self._controls.observe(join_batch(info["final_obs"]))
+        inputs = self._controls.start(observation) if "final_obs" in info else self._controls.observe(observation)
+        # The root keeps the first, wild episodes from drowning the small errors that matter in the end.
+        return inputs, -np.sqrt(-reward) / self._typical_error_kw, terminated, truncated, info
+
+
+class Rescaled(VectorWrapper):
+    """Actions in [−1, 1], which stable-baselines3 expects and the paper's EVs do not have."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._box = task_of(env).action_space
+        self.single_action_space = self._unit = spaces.Box(-1, 1, self._box.shape)
+        self.action_space = batch_space(self._unit, env.num_envs)
+
+    def step(self, actions: Array) -> Any:
+        return self.env.step(rescale(actions, self._unit, self._box))
+
+
+def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None] | None = None) -> Policy:
+    sb3, steps = require("stable_baselines3", "rl"), recipe.steps or DEFAULT_STEPS[recipe.algorithm]
+    env = case.make_vec(PARALLEL_ENVS[recipe.algorithm] if recipe.tuned else 1, autoreset_mode="SameStep")
+    task = task_of(env)
+    scaling = input_scaling(task) if recipe.tuned else None
+    env = Steered(env, scaling) if scaling else Rescaled(env)
+    settings = {}
+    if recipe.tuned:
+        settings = dict(TUNED[recipe.algorithm], policy_kwargs=dict(TUNED[recipe.algorithm]["policy_kwargs"]))
+        settings["learning_rate"] = sb3.common.utils.LinearSchedule(settings["learning_rate"], 0, 1)
+    if recipe.tuned and recipe.algorithm == "td3":
+        spread = np.full(env.single_action_space.shape, TD3_EXPLORATION)
+        settings["action_noise"] = sb3.common.noise.NormalActionNoise(0 * spread, spread)
+    if recipe.algorithm != "ppo":
+        settings["buffer_size"] = min(steps + env.num_envs, 10**6)  # as large as it can ever get, to save memory
+
+    def report(variables: dict[str, Any], _: Any) -> bool:
+        if progress:
+            progress(min(variables["self"].num_timesteps, steps), steps)
+        return True
+
+    # Networks this small are fastest on one thread, which also makes a training seed repeatable.
+    with threadpool_limits(1):
+        worlds = SB3VecEnv(env, recipe.first_env_seed - recipe.seed)
+        network = "MlpPolicy" if recipe.tuned else "MultiInputPolicy"
+        model = getattr(sb3, recipe.algorithm.upper())(network, worlds, seed=recipe.seed, device="cpu", **settings)
+        model.learn(steps, callback=report)
+    facts = {"algorithm": recipe.algorithm, "env": case.env, "settings": case.shown, "interface": interface(task)}
+    facts |= {"scaling": scaling, "steps": model.num_timesteps, "seed": recipe.seed}
+    return Policy(model, facts | {"first_env_seed": recipe.first_env_seed, "versions": package_versions()})
