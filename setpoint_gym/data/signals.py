@@ -51,7 +51,7 @@ def read_signal(
     timeline = find_timeline(table, time, locale)
     others = value_columns(table, timeline)
     days = [at for at in others if _is_date(table.names[at])]
-    if column is None and len(days) > 1 and timeline.in_seconds:
+    if column is None and len(days) > 1 and timeline.in_seconds and np.isfinite(timeline.times).sum() > 1:
         series = _read_days(table, days, timeline, step_seconds, locale)
     else:
         at = _signal_column(table, others) if column is None else _named_column(table, column, days, locale)
@@ -126,7 +126,7 @@ def _read_days(table: Table, days: list[int], timeline: Timeline, step_seconds: 
         raise ValueError(
             f"{table.source} has a column a day, but its times span over 24 hours; choose one with column="
         )
-    whole_days = span + np.nanmedian(np.abs(np.diff(clock))) >= DAY
+    whole_days = span + np.median(np.abs(np.diff(clock[~np.isnan(clock)]))) >= DAY
 
     def arrangement(midnights: Array) -> Array:
         return np.append(np.argsort(midnights), whole_days & (np.diff(np.sort(midnights)) == DAY))

@@ -70,7 +70,7 @@ def joined(table: Table, columns: list[int]) -> pd.Series:
     if len(parts) == 1:
         return parts[0]
     missing = np.any([part.isin(MISSING) for part in parts], axis=0)
-    if columns[0] in table.matching(f"^({_PARTS[0]})$"):
+    if len(columns) > 2 and not shape_of(table, columns[0]):  # The date is a year, a month and a day.
         parts[:3] = [parts[0] + "-" + parts[1] + "-" + parts[2]]
     day, *clock = parts
     day = day.map({text: re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in day.unique()}).astype(object)
@@ -148,7 +148,7 @@ def _time_columns(table: Table) -> list[int]:
         changing = [at for at in stamps if table.cells[at].iloc[0] != table.cells[at].iloc[-1]] or stamps
         return [next((at for at in table.matching("utc|gmt") if at in changing), changing[0])]
     parts = [table.matching(f"^({name})$")[:1] for name in _PARTS]
-    day = dates[:1] or ([at for part in parts[:3] for at in part] if all(parts[:3]) else [])
+    day = parts[0] + parts[1] + parts[2] if all(parts[:3]) and not dates else dates[:1]
     clock = times_of_day[:1] or (parts[3] + parts[4] + parts[5] if day and parts[3] else [])
     if day or clock:
         return day + clock

@@ -94,6 +94,8 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
     if not differs.any() or all(re.fullmatch(r"\d+\. ?\d+\. ?\d+\.?|", text) for text in dates):
         valid = valid[-1:]  # Dates with dots put the day first wherever they are used.
     doubt = f"{at_first(differs)} could have the day or the month first; give dayfirst=True or dayfirst=False"
+    # Databases write the years 1 and 9999 for a time that they do not have.
+    valid = [np.where(np.abs(reading) < 200 * 365 * DAY, reading, np.nan) for reading in valid]
     return Times(valid, offsets if zoned.any() else None, doubt=doubt)
 
 

@@ -62,6 +62,12 @@ def test_dropped_sessions_are_counted_in_one_warning(write):
         assert reason in str(caught[0].message)
 
 
+def test_a_placeholder_year_is_no_departure(write):
+    with pytest.warns(UserWarning, match="1 with no departure"):
+        sessions = read_sessions(write(FORMS["clean"] + "\n2024-05-16 18:00,9999-12-31 23:59,3"))
+    assert rows(sessions) == [NIGHT]
+
+
 def test_a_stay_over_a_change_of_the_clocks_has_its_true_length(write):
     with_offsets = write(HEADER + "2024-10-26 22:00+02:00,2024-10-27 06:00+01:00,5\n", "offsets.csv")
     assert stay_hours(read_sessions(with_offsets)) == [9]
