@@ -41,3 +41,12 @@ class Series:
     def window_starts(self, length: int) -> Array:
         """Return every index from which `length` values follow without a gap."""
         return np.concatenate([np.arange(start, stop - length + 1) for start, stop in self.stretches])
+
+
+def flexible(flexibility: Array, floor: float) -> Array:
+    """Mark the windows worth bidding on: above the floor, and at least half as flexible as a good one.
+
+    A good one is the 90th percentile of those above the floor.
+    """
+    above = flexibility > floor
+    return above & (flexibility >= np.quantile(flexibility[above], 0.9) / 2) if above.any() else above

@@ -48,3 +48,20 @@ class _FilteredNoise:
         noise = np.stack([rng.standard_normal(count * self._samples_per_round) for rng in self._rngs])
         smooth, self._memory = lfilter([self._gain], self._denominator, noise, zi=self._memory)
         return smooth.clip(-1, 1).reshape(len(noise), count, -1).mean(axis=2)
+
+
+def workplace_sessions(rngs: Sequence[Generator], count: int) -> tuple[Array, Array, Array]:
+    """Return the hour of arrival, the stay in hours and the kWh asked for, each (batch, count).
+
+    The 10th, 50th and 90th percentiles are those of weekdays in Caltech's ACN-Data. The tails, and the way in which
+    late cars stay shorter and long stays take more, are our own choice.
+    """
+    from scipy.special import ndtr  # slow to import, and the paper's environments do without it
+
+    first, second, third = np.stack([rng.standard_normal((3, count)) for rng in rngs], axis=1)
+    long_stay = -0.5 * first + math.sqrt(0.75) * second
+    arrival = np.interp(ndtr(first), [0, 0.1, 0.5, 0.7, 0.9, 1], [6.1, 8.3, 10.0, 12.5, 17.4, 22.0])
+    stay = np.interp(ndtr(long_stay), [0, 0.1, 0.5, 0.9, 1], [0.25, 1.4, 6.5, 10.0, 13.0])
+    thirst = ndtr(0.6 * long_stay + 0.8 * third)
+    energy = np.interp(thirst, [0, 0.1, 0.5, 0.8, 0.9, 0.98, 1], [0.5, 0.9, 5.8, 12.5, 17.4, 35.0, 55.0])
+    return arrival, stay, np.minimum(energy, 6.6 * stay)  # what a common workplace charger can give

@@ -2,8 +2,10 @@
 
 from setpoint_gym.fleets.base import Fleet, Loads
 from setpoint_gym.fleets.ev import EVFleet
+from setpoint_gym.fleets.ev_field import EVFieldFleet
 from setpoint_gym.fleets.tcl import TCLFleet
+from setpoint_gym.fleets.tcl_field import TCLFieldFleet
 
-FLEETS: dict[str, type[Fleet]] = {fleet.name: fleet for fleet in (TCLFleet, EVFleet)}
+FLEETS: dict[str, type[Fleet]] = {fleet.name: fleet for fleet in (TCLFleet, EVFleet, TCLFieldFleet, EVFieldFleet)}
 
-__all__ = ["FLEETS", "EVFleet", "Fleet", "Loads", "TCLFleet"]
+__all__ = ["FLEETS", "EVFieldFleet", "EVFleet", "Fleet", "Loads", "TCLFieldFleet", "TCLFleet"]
