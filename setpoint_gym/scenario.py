@@ -62,6 +62,7 @@ class Scenario:
             mean_weight=float(self.mean_weight),
             sparsity_weight=float(self.sparsity_weight),
             nominal_response=np.repeat(fleet.nominal_response(), n_loads),
+            nominal_range_kw=fleet.nominal_range_kw(),
             setpoint_scale=self.setpoint.scale_kw,
             impact=None if impact is None else np.repeat(impact, n_loads),
             device=fleet.public_settings(),

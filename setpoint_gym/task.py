@@ -30,6 +30,8 @@ class Task:
     sparsity_weight: float
     nominal_response: Array
     """kW per unit of signal for each action entry, averaged over the parameter ranges."""
+    nominal_range_kw: tuple[float, float]
+    """What the whole fleet adds at a signal of +1 and sheds at −1, averaged over the parameter ranges."""
     setpoint_scale: float
     """The setpoint's nominal peak, in kW."""
     impact: Array | None

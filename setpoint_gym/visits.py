@@ -26,9 +26,9 @@ LATEST_DEPARTURE = 24 + 5.0  # so that a port is free before the next day's firs
 
 
 def mean_room_kw(visits: Array, room: Room, hours: float, batch: int) -> Array:
-    """Return the smaller of each fleet's room up and down, averaged over the first `hours`, (batch,)."""
+    """Return each fleet's room up and down, averaged over the first `hours`, (2, batch)."""
     share = (visits["departure"].clip(0, hours) - visits["arrival"].clip(0, hours)) / hours
-    return np.min([np.bincount(visits["env"], share * side, batch) for side in room(visits)], axis=0)
+    return np.array([np.bincount(visits["env"], share * side, batch) for side in room(visits)])
 
 
 class WorkplaceDays:
@@ -38,7 +38,7 @@ class WorkplaceDays:
         self._n_ports = n_ports
         sample, hours = Streams(tuple(range(32))), min(hours, 24)
         visits = _Days(sample("sessions"), 100)(hours)
-        self.typical_room_kw = float(mean_room_kw(visits, room, hours, len(sample)).mean()) * n_ports / 100
+        self.typical_room_kw = mean_room_kw(visits, room, hours, len(sample)).mean(axis=1) * n_ports / 100
 
     def start(self, streams: Streams) -> Arrivals:
         return _Days(streams("fleet"), self._n_ports)
@@ -82,13 +82,13 @@ class RecordedSessions:
             level = np.cumsum(np.concatenate([side, -side])[order])
             integral = np.concatenate([[0], np.cumsum(level[:-1] * np.diff(times[order]))])
             sides.append(np.diff(np.interp([starts, starts + hours], times[order], integral), axis=0)[0] / hours)
-        room_kw = np.min(sides, axis=0)
-        if not (chosen := flexible(room_kw, floor=1e-3)).any():
+        room_kw = np.array(sides)
+        if not (chosen := flexible(room_kw.min(axis=0), floor=1e-3)).any():
             raise ValueError(
                 "sessions offers no flexibility: every car needs full power for its whole stay; "
                 "check the unit of the energy, or raise charge_kw"
             )
-        self._starts, self.typical_room_kw = starts[chosen], float(room_kw[chosen].mean())
+        self._starts, self.typical_room_kw = starts[chosen], room_kw[:, chosen].mean(axis=1)
 
     def start(self, streams: Streams) -> Arrivals:
         windows = []

@@ -14,8 +14,7 @@ CHANGE_GAIN = 5.0  # changes and errors are about a fifth of the setpoint's scal
 
 def input_scaling(task: Task) -> dict[str, float]:
     """Return the kW that an input of 1 stands for, and the shared signal that delivers about as much."""
-    per_side = task.nominal_response.reshape(-1, task.n_loads).sum(axis=1).min()
-    return {"power_kw": task.setpoint_scale, "signal": min(1.0, task.setpoint_scale / float(per_side))}
+    return {"power_kw": task.setpoint_scale, "signal": min(1.0, task.setpoint_scale / min(task.nominal_range_kw))}
 
 
 class Controls:

@@ -76,6 +76,11 @@ class Fleet(ABC):
     def limits(self) -> dict[str, tuple[float, float]]:
         """Return finite (low, high) bounds for each reading, valid for every fleet that can be drawn."""
 
+    def nominal_range_kw(self) -> tuple[float, float]:
+        """Return what an average fleet adds and sheds at the ends of the action box."""
+        down, up = self.n_loads * np.abs(self.signal_ranges).T @ self.nominal_response()
+        return float(up), float(down)
+
     def peak_kw(self) -> float:
         """Return a bound on how far one load can be from its baseline."""
         return len(self.signal_ranges) * float(np.abs(self.limits()["response"]).max())

@@ -60,7 +60,7 @@ class EVFieldFleet(Fleet):
 
             table, step_hours = as_sessions(self.sessions), self.step_seconds / 3600
             self._set("timetable", RecordedSessions(table, self.n_loads, self.hours, self.room_kw, step_hours))
-        if self.timetable.typical_room_kw <= 0:
+        if self.nominal_response()[0] <= 0:
             raise ValueError(
                 f"at charge_kw={self.charge_kw} every car needs full power, so the fleet has no flexibility"
             )
@@ -81,7 +81,11 @@ class EVFieldFleet(Fleet):
         return FieldEVs(self, streams)
 
     def nominal_response(self) -> tuple[float, ...]:
-        return (self.timetable.typical_room_kw / self.n_loads,)
+        return (min(self.nominal_range_kw()) / self.n_loads,)
+
+    def nominal_range_kw(self) -> tuple[float, float]:
+        up, down = self.timetable.typical_room_kw.tolist()
+        return up, down
 
     def limits(self) -> dict[str, tuple[float, float]]:
         return {
@@ -122,7 +126,7 @@ class FieldEVs(Loads):
         self._arrivals, self._waiting = fleet.timetable.start(streams), np.empty(0, VISIT)
         self._rounds_a_day = int(24 / self._hours)
         self._queue_a_day()
-        self.flexibility_kw = mean_room_kw(self._waiting, fleet.room_kw, min(fleet.hours, 24), len(streams))
+        self.flexibility_kw = mean_room_kw(self._waiting, fleet.room_kw, min(fleet.hours, 24), len(streams)).min(axis=0)
 
     def step(self, signal: Array) -> Array:
         from setpoint_gym.fleets.kernels import step_ports  # loads numba

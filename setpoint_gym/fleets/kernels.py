@@ -71,7 +71,8 @@ def step_houses(
             # Both kinds of unit are worked out, because a branch here would rule out vector instructions.
             position, before, locked = phase[i] + tick, running[i], wait[i]
             position = position - period if position >= period else position
-            wanted = (position < duty * period) | (mu >= ONE)
+            carrier = min(position, period - position)  # a triangle, so that the duty moves both ends of a pulse
+            wanted = (carrier + carrier < duty * period) | (mu >= ONE)
             free = ONE if (centre - slack > ZERO) | (wanted & (centre + slack >= ONE)) else ZERO
             on_off = before if locked > ZERO else free
             switched = abs(on_off - before) if switching else ZERO

@@ -63,8 +63,12 @@ class TCLFieldFleet(ThermalFleet):
         return (np.arange(count) + 0.5) / count * self.horizon * self.step_seconds
 
     def nominal_response(self) -> tuple[float, ...]:
-        temperatures = np.quantile(self.outdoor.typical(self.moments()), np.linspace(0.025, 0.975, 20))
-        return (float(self.typical_houses(str(self.mode)).response(temperatures[:, None]).mean()),)
+        return (float(self.typical_houses(str(self.mode)).response(self._typical_temperatures()).mean()),)
+
+    def nominal_range_kw(self) -> tuple[float, float]:
+        houses = self.typical_houses(str(self.mode))
+        baseline_kw = self.n_loads * float((houses.rated_kw * houses.duty(self._typical_temperatures())).mean())
+        return self.n_loads * float(houses.rated_kw.mean()) - baseline_kw, baseline_kw
 
     def limits(self) -> dict[str, tuple[float, float]]:
         deviation, rated = self.largest_deviation(*self.outdoor.extremes) + self.comfort_band, self.peak_kw()
@@ -84,6 +88,9 @@ class TCLFieldFleet(ThermalFleet):
     def public_settings(self) -> dict[str, Any]:
         names = ("mode", "switching", "comfort_band", "lockout_seconds")
         return {name: getattr(self, name) for name in names} | {"carrier_seconds": CARRIER_SECONDS}
+
+    def _typical_temperatures(self) -> Array:
+        return np.quantile(self.outdoor.typical(self.moments()), np.linspace(0.025, 0.975, 20))[:, None]
 
     def _choose_weather(self) -> None:
         """Settle `outdoor`, and `mode` if it is open: cooling if the weather allows it, or else heating."""
@@ -172,10 +179,11 @@ class FieldTCLs(Loads):
         self.state = self._units[0]
 
     def _settle(self, outdoor: Array) -> None:
-        """Put each house on the sawtooth that its carrier repeats, then play two periods for the band and lockout."""
-        houses, period, phase = self.houses, self._period, self._parameters[4].astype(float)
-        duty, position = houses.duty(outdoor), np.floor(phase)
+        """Put each house on the cycle that its carrier repeats, then play two periods for the band and lockout."""
+        houses, period, duty = self.houses, self._period, self.houses.duty(outdoor)
         on_rounds = duty * period
+        phase = (self._parameters[4] + on_rounds / 2) % period  # counted from the start of a pulse
+        position = np.floor(phase)
         swing = np.zeros_like(duty)
         if self._fleet.switching:
             on_rounds = np.ceil(on_rounds - (phase - position)).clip(0, period)

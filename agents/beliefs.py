@@ -1,0 +1,136 @@
+"""Kalman filters on the loads' mean responses c, from readings cᵢ + wᵢ and from totals (c + w)ᵀμ."""
+
+import numpy as np
+
+from setpoint_gym.checks import Array
+
+# Standard deviations, as shares of the nominal response.
+PRIOR_SPREAD = 0.3
+DRIFT_PER_ROUND = 0.001
+FIRST_NOISE_GUESS = 0.2
+LEAST_NOISE = 0.003
+
+NOISE_MEMORY = 0.995
+SURPRISE = 16.0  # a squared standard score beyond which the loads are taken to have changed
+
+
+class DiagonalBelief:
+    """Keeps each entry's variance only: O(d), and exact as long as every round is fully metered.
+
+    It learns the noise variance σ² from the size of its errors, and widens where they are too large to be noise.
+    """
+
+    def __init__(self, batch: int, nominal: Array) -> None:
+        self.mean = np.tile(nominal, (batch, 1))
+        self.variance = (PRIOR_SPREAD * self.mean) ** 2
+        self._drift, unit = (DRIFT_PER_ROUND * nominal) ** 2, np.mean(nominal**2)
+        self.noise, self._least_noise = np.full((batch, 1), FIRST_NOISE_GUESS**2 * unit), LEAST_NOISE**2 * unit
+        self._evidence = 1 / (self.noise + PRIOR_SPREAD**2 * unit) ** 2
+        self._noise_estimate, self._bias = self.noise.copy(), np.zeros((batch, 1))
+
+    def sample(self, normal: Array) -> Array:
+        """Turn standard normal draws into a draw of c − mean."""
+        return np.sqrt(self.variance) * normal
+
+    def drift(self) -> None:
+        self._widen(self._drift)
+
+    def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
+        """Take in the readings (batch, n) of those entries, in the rows where `seen` (batch, 1) holds."""
+        if not seen.any():
+            return
+        error, variance = readings - self.mean.take(entries, axis=1), self.variance.take(entries, axis=1)
+        expected = variance + self.noise
+        changed = seen & (error**2 > SURPRISE * expected)
+        self._learn_noise(np.minimum(error**2, SURPRISE * expected) - variance, seen / expected**2)
+        if changed.any():
+            extra = np.zeros_like(self.mean)
+            extra[:, entries] = changed * error**2
+            self._widen(extra)
+        self._correct_each(entries, error, seen)
+
+    def observe_total(self, signal: Array, total: Array) -> None:
+        """Take in total (batch, 1) = (c + w)ᵀ·signal. A row whose signal is 0 learns nothing."""
+        size = np.vecdot(signal, signal)[:, None]
+        if not (active := size > 1e-12).any():
+            return
+        size = np.where(active, size, 1)
+        error = active * (total - np.vecdot(self.mean, signal)[:, None])
+        uncertain = np.vecdot(self._times(signal), signal)[:, None]
+        expected = uncertain + self.noise * size
+        self._learn_noise(
+            (np.minimum(error**2, SURPRISE * expected) - uncertain) / size, active * (size / expected) ** 2
+        )
+
+        # Errors that keep their sign are a change, not noise. The weights give `_bias` unit variance.
+        self._bias = 0.8 * self._bias + 0.6 * np.sign(signal.sum(axis=1, keepdims=True)) * error / np.sqrt(expected)
+        if (changed := active & (self._bias**2 > SURPRISE)).any():
+            squares = signal**2
+            self._widen(changed * error**2 * squares / np.maximum(np.vecdot(squares, squares)[:, None], 1e-30))
+            self._bias *= ~changed
+        shared = active * self._times(signal)
+        expected = np.vecdot(shared, signal)[:, None] + self.noise * size
+        self.mean += shared * (error / expected)
+        self._narrow(shared / np.sqrt(expected))
+
+    def _learn_noise(self, estimates: Array, weights: Array) -> None:
+        """Average unbiased estimates of σ², each weighted by its precision."""
+        weight = weights.sum(axis=1, keepdims=True)
+        self._evidence = np.where(weight > 0, NOISE_MEMORY * self._evidence + weight, self._evidence)
+        self._noise_estimate += np.vecdot(weights, estimates - self._noise_estimate)[:, None] / self._evidence
+        # A few lucky errors must not convince the filter at once that there is no noise.
+        floor = np.maximum(np.where(weight > 0, 0.8, 1) * self.noise, self._least_noise)
+        self.noise = np.maximum(self._noise_estimate, floor)
+
+    def _times(self, vector: Array) -> Array:
+        return self.variance * vector
+
+    def _widen(self, variance: Array) -> None:
+        self.variance += variance
+
+    def _narrow(self, factor: Array) -> None:
+        """Subtract factor·factorᵀ from the covariance."""
+        self.variance -= factor**2
+
+    def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
+        variance = self.variance.take(entries, axis=1)
+        gain = seen * variance / (variance + self.noise)
+        self.mean[:, entries] += gain * error
+        self.variance[:, entries] = (1 - gain) * variance
+
+
+class DenseBelief(DiagonalBelief):
+    """Keeps the whole covariance, O(d²), and so knows what the totals have said about sums of loads."""
+
+    ROUNDS_PER_FACTORISATION = 5  # it takes O(d³), and a slightly old spread explores just as well
+
+    def __init__(self, batch: int, nominal: Array) -> None:
+        super().__init__(batch, nominal)
+        self.covariance = self.variance[:, :, None] * np.eye(len(nominal))
+        self._samples = 0
+
+    def sample(self, normal: Array) -> Array:
+        if self._samples % self.ROUNDS_PER_FACTORISATION == 0:
+            self._root = np.linalg.cholesky(self.covariance)
+        self._samples += 1
+        return np.vecdot(self._root, normal[:, None])
+
+    def _times(self, vector: Array) -> Array:
+        return np.vecdot(self.covariance, vector[:, None])
+
+    def _widen(self, variance: Array) -> None:
+        diagonal = np.einsum("bii->bi", self.covariance)
+        diagonal += variance
+        self.variance = diagonal.copy()
+
+    def _narrow(self, factor: Array) -> None:
+        for covariance, row in zip(self.covariance, factor, strict=True):  # row by row, to stay in the cache
+            covariance -= row[:, None] * row
+
+    def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
+        rows = np.flatnonzero(seen)
+        shared = self.covariance[rows].take(entries, axis=1)
+        gain = np.linalg.solve(shared.take(entries, axis=2) + self.noise[rows, None] * np.eye(len(entries)), shared)
+        self.mean[rows] += (error[rows, None] @ gain)[:, 0]
+        narrowed = self.covariance[rows] - shared.mT @ gain
+        self.covariance[rows] = (narrowed + narrowed.mT) / 2

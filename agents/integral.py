@@ -1,0 +1,51 @@
+"""Integral control: the simple baseline."""
+
+from typing import Any
+
+import numpy as np
+
+from setpoint_gym.agents.base import BatchAgent
+from setpoint_gym.checks import Array, check_number
+from setpoint_gym.streams import Seeds
+from setpoint_gym.task import Task
+from setpoint_gym.world import Observation
+
+# Tuned on each fleet's defaults. Above 1, the overshoot makes up for acting a round late; from 2 the loop is unstable.
+GAINS = {"TCL": 1.4, "EV": 1.7, "TCLField": 1.4, "EVField": 1.2}
+
+
+def default_gain(task: Task, preview: bool) -> float:
+    gain = GAINS.get(task.fleet, 1.0)
+    return min(gain, 1.0) if preview else gain
+
+
+class Integral(BatchAgent):
+    """Send one signal to all loads, and add each round's error to it.
+
+    `gain` is the share of the error that one round corrects, if the fleet responds as its nominal response says.
+
+    >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
+    >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", Integral, seeds=5)) > 0.99
+    True
+    """
+
+    def __init__(self, env: Any, seed: Seeds = None, *, gain: float | None = None) -> None:
+        super().__init__(env, seed)
+        self.gain = default_gain(self.task, self.task.preview > 0) if gain is None else gain
+        check_number("gain", self.gain, above=0)
+        self._up_kw, self._down_kw = self.task.nominal_range_kw
+
+    def start(self, obs: Observation, info: dict[str, Any]) -> None:
+        self._command_kw = np.zeros((self.batch, 1))
+        self.learn(obs)
+
+    def decide(self, obs: Observation) -> Array:
+        level = self._command_kw / np.where(self._command_kw > 0, self._up_kw or 1, self._down_kw or 1)
+        return level.clip(self.low, self.high)
+
+    def learn(self, obs: Observation) -> None:
+        target = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
+        # Anti-windup: the command never passes what a signal of ±1 stands for.
+        self._command_kw = (self._command_kw + self.gain * (target - obs["delivered"])).clip(
+            -self._down_kw, self._up_kw
+        )
