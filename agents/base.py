@@ -139,4 +139,4 @@ def regulariser_weights(task: Task, mean_weight: float | None, sparsity_weight: 
 
 def tracking_error(obs: Observation) -> Array:
     """Return setpoint − delivered for the round just played, (batch, 1)."""
-    return obs["setpoint"].astype(float) - obs["delivered"]
+    return obs["setpoint"].astype(float) - obs["delivered"].astype(float)

@@ -70,4 +70,4 @@ class BerCOGD(CompositeDescent):
         estimate = one_point_gradient(self.loss(obs), self._direction, self.delta)
         gradient = np.where(self._probing, estimate, self.gradient(obs, response))
         step_size = np.where(self._probing, self.step_size_bandit, self._full.capped(self.step_size_full, response))
-        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, (self.low, self.high))
+        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, self.box)

@@ -55,14 +55,15 @@ class ChargeStack:
         plan, charge, laxity, locked = (self._cars[key] for key in READINGS)
         if not self._share:
             return plan, np.zeros_like(target)
-        fastest, discharge = self._task.device["charge_kw"], self._task.device["discharge_kw"]
-        free, full = (charge > 0) & (locked == 0), charge > 0.9997
-        up, down = fastest - plan, plan + discharge
-        # With no signal, a full car draws nothing and one with no time to spare draws all it can.
-        natural = np.where(locked > 0, up, -plan * full)
+        device, hours = self._task.device, self._task.step_seconds / 3600
+        fill_kw = device["capacity_kwh"] / device["charge_efficiency"] / hours  # fills an empty battery in a round
+        up, down = device["charge_kw"] - plan, plan + device["discharge_kw"]
+        most = np.minimum(up, (1 - charge) * fill_kw - plan)
+        # With no signal, a car that is almost full falls short of its plan, and one with no time to spare exceeds it.
+        natural = np.where(locked > 0, most, np.minimum(most, 0))
         wanted = target - natural.sum(axis=1, keepdims=True)
         raising = wanted > 0
-        room = free * np.where(raising, up * ~full, (down + natural) * (laxity > 2 * self._task.step_seconds / 3600))
+        room = (charge > 0) * np.where(raising, most - natural, (down + natural) * (laxity > 2 * hours))
 
         order = np.argsort(np.where(raising, laxity, -laxity), axis=1, kind="stable")
         ranked = np.take_along_axis(room, order, axis=1)
@@ -70,4 +71,6 @@ class ChargeStack:
         np.put_along_axis(taken, order, (np.abs(wanted) - np.cumsum(ranked, axis=1) + ranked).clip(0, ranked), axis=1)
         change = natural + np.sign(wanted) * taken
         signal = (taken > 0) * change / np.maximum(np.where(raising, up, down), 1e-9)
+        # Keeps the belief current through rounds without a reading.
+        self._cars["load_state"] = np.minimum(1, charge + (charge > 0) * (plan + change) / fill_kw)
         return signal.clip(-1, 1), change.sum(axis=1, keepdims=True)

@@ -44,4 +44,4 @@ class COGD(CompositeDescent):
         self.record(self.point, response)
         step_size = self._rule.capped(self.step_size, response)
         gradient = self.gradient(obs, response)
-        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, (self.low, self.high))
+        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, self.box)

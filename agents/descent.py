@@ -23,7 +23,7 @@ def proximal_step(
     moved = point - step_size * gradient
     if sparsity_weight:
         threshold = step_size * sparsity_weight
-        moved -= np.minimum(np.maximum(moved, -threshold), threshold)
+        moved -= moved.clip(-threshold, threshold)
     return np.minimum(np.maximum(moved, box[0], out=moved), box[1], out=moved)
 
 
@@ -42,6 +42,7 @@ class CompositeDescent(BatchAgent):
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         self.point = np.zeros((self.batch, self.size))
+        self.box = self.point + self.low, self.point + self.high
         self._mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
 
     def shrunken_box(self, delta: Array | float) -> Bounds:
@@ -66,4 +67,4 @@ class CompositeDescent(BatchAgent):
     def gradient(self, obs: Observation, response: Array) -> Array:
         """Return ∇f_t = −2c_t(s_t − c_tᵀμ) + (2ρ / t)⟨μ⟩_t, (batch, d)."""
         gradient = -2 * tracking_error(obs) * response
-        return gradient + self.mean_weight * self._mean.gradient(response) if self.mean_weight else gradient
+        return gradient + self._mean.gradient(response, self.mean_weight) if self.mean_weight else gradient

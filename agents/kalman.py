@@ -14,7 +14,6 @@ from setpoint_gym.streams import Seeds, random_blocks
 from setpoint_gym.task import last_loads
 from setpoint_gym.world import Observation
 
-
 FIELD_LIMITS = (0.7, 3.0)  # of the nominal response
 
 

@@ -67,7 +67,9 @@ class FullStep:
         """Return the step to take in a round with these responses, (batch, d)."""
         if self.chi or self.gradient_bound or self.step_size:
             return step_size
-        return step_size / np.maximum(1, step_size / LARGEST_LOOP_GAIN * np.vecdot(response, response)[:, None])
+        if isinstance(step_size, float) and step_size * np.vdot(response, response) < LARGEST_LOOP_GAIN:
+            return step_size  # the usual case on a single environment, where a plain number is faster
+        return np.minimum(step_size, LARGEST_LOOP_GAIN / np.maximum(np.vecdot(response, response)[:, None], 1e-30))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from setpoint_gym.benchmarks.cases import Case, describe, parse_assignment
 from setpoint_gym.benchmarks.rl.policy import FILES, Policy, PolicyAgent, Predictor
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
 from setpoint_gym.benchmarks.user_code import Bundle, UserObject
-from setpoint_gym.checks import check_count, check_name
+from setpoint_gym.checks import check_count, check_name, require
 from setpoint_gym.streams import generator
 from setpoint_gym.wrappers import task_of
 
@@ -78,6 +78,7 @@ class Entrant:
     def check(self, case: Case, env: Any) -> Player | None:
         """Raise the mistakes that show before an episode is played, and return the player if it needs no training."""
         if self.trains:
+            require("stable_baselines3", "rl")
             return None
         player = self.player(case)
         try:

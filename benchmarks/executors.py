@@ -11,8 +11,8 @@ from itertools import islice
 
 import cloudpickle
 
-from setpoint_gym.benchmarks.store import Record
 from setpoint_gym.benchmarks.jobs import Job, run_job
+from setpoint_gym.benchmarks.store import Record
 from setpoint_gym.checks import check_count, require
 
 JOBS_IN_FLIGHT = 1000

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from setpoint_gym.benchmarks.store import Record
 from setpoint_gym.benchmarks.leaderboard import agent_name
 from setpoint_gym.benchmarks.pjm import QUALIFYING_SCORE
+from setpoint_gym.benchmarks.store import Record
 from setpoint_gym.benchmarks.studies import fitted_exponent
 
 LARGEST_PANEL_COUNT = 16

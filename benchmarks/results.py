@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from setpoint_gym.benchmarks.store import Record
 from setpoint_gym.benchmarks.jobs import record_key
-from setpoint_gym.benchmarks.store import ResultFolder
+from setpoint_gym.benchmarks.store import Record, ResultFolder
 from setpoint_gym.benchmarks.summary import paired_differences, summarise
 
 LEADING = ["env", "settings", "agent", "seed", "tracking_loss", "idle_loss", "objective", "loss_reduction", "rounds"]

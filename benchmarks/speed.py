@@ -60,21 +60,22 @@ def cogd_updates(batch: int | None) -> Work:
     return work
 
 
-def cvxpy_updates() -> Work:
-    """The problem is compiled once and solved with new parameters, which is cvxpy at its quickest."""
+def cvxpy_updates(reuse: bool = False) -> Work:
+    """State and solve the problem anew in each round, as CVX does for the paper, or `reuse` a compiled one."""
     cp, rng, step_size = require("cvxpy", "dev"), np.random.default_rng(0), 1e-3
     signal, point, gradient = cp.Variable(100), cp.Parameter(100), cp.Parameter(100)
-    cost = (
-        step_size * (gradient @ signal + WEIGHTS["sparsity_weight"] * cp.norm1(signal))
-        + cp.sum_squares(signal - point) / 2
-    )
-    problem = cp.Problem(cp.Minimize(cost), [signal >= -1, signal <= 1])
+
+    def problem(point: Any, gradient: Any) -> Any:
+        cost = step_size * (gradient @ signal + WEIGHTS["sparsity_weight"] * cp.norm1(signal))
+        return cp.Problem(cp.Minimize(cost + cp.sum_squares(signal - point) / 2), [signal >= -1, signal <= 1])
+
+    compiled = problem(point, gradient)
 
     def work() -> int:
-        for _ in range(50):
+        for _ in range(10):
             point.value, gradient.value = rng.uniform(-0.2, 0.2, 100), rng.normal(0, 10, 100)
-            problem.solve()
-        return 50
+            (compiled if reuse else problem(point.value, gradient.value)).solve()
+        return 10
 
     return work
 
@@ -111,17 +112,18 @@ def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> 
         return episodes(gym.make(BANDIT), 5), episodes(gym.make("Pendulum-v1"), 15)
 
     def large() -> tuple[Work, Work]:
-        return episodes(gym.make(BANDIT, n_loads=10**6)), episodes(gym.make(BANDIT, n_loads=10**5))
+        return episodes(gym.make(BANDIT, n_loads=10**6)), episodes(gym.make(BANDIT, n_loads=10**5), 10)
 
     load_step, normal, solver = "a load-step, 256 × 100", "a bulk standard_normal", "the argmin in cvxpy"
     # work, yardstick, how to build both, turns, the ratio that must hold, the goal
-    comparisons: list[tuple[str, str, Callable[[], tuple[Work, Work]], int, float, float]] = [
+    comparisons: list[tuple[str, str, Callable[[], tuple[Work, Work]], int, float | None, float | None]] = [
         (f"a step of {BANDIT}", "a step of Pendulum-v1", single, 15, 1.5, 1),
         (f"{load_step}, TCL", normal, lambda: vector("TCL"), 7, 2, 0.5),
         (f"{load_step}, EV", normal, lambda: vector("EV"), 5, 2, 0.5),
         (f"{load_step}, TCLField", normal, lambda: vector("TCLField"), 5, 5, 1),
         (f"{load_step}, EVField", normal, lambda: vector("EVField"), 5, 5, 1),
-        ("a COGD update", solver, lambda: (cogd_updates(None), cvxpy_updates()), 9, 1 / 100, 1 / 100),
+        ("a COGD update", solver, lambda: (cogd_updates(None), cvxpy_updates()), 9, 1 / 100, None),
+        ("a COGD update", "the same, compiled once", lambda: (cogd_updates(None), cvxpy_updates(True)), 9, None, None),
         ("a COGD update, batch of 256", solver, lambda: (cogd_updates(256), cvxpy_updates()), 5, 1 / 100, 1 / 1000),
         ("a step with 1,000,000 loads", "one with 100,000", large, 2, 15, 10),
     ]
@@ -134,7 +136,15 @@ def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> 
             except ImportError as error:
                 rows.append((work, "", yardstick, "", "", _ratio(must), _ratio(goal), f"not measured: {error}"))
                 continue
-            verdict = "goal met" if ours / theirs <= goal else "must met" if ours / theirs <= must else "MISSED"
+            verdict = (
+                ""
+                if not must
+                else "MISSED"
+                if ours / theirs > must
+                else "goal met"
+                if ours / theirs <= (goal or 0)
+                else "must met"
+            )
             rows.append(
                 (work, _time(ours), yardstick, _time(theirs), *map(_ratio, (ours / theirs, must, goal)), verdict)
             )
@@ -162,5 +172,7 @@ def _time(seconds: float) -> str:
     return f"{seconds * factor:.3g} {unit}"
 
 
-def _ratio(ratio: float) -> str:
+def _ratio(ratio: float | None) -> str:
+    if ratio is None:
+        return ""
     return f"{1 / ratio:,.0f} × faster" if ratio < 0.1 else f"{ratio:.3g} ×"

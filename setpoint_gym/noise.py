@@ -11,6 +11,7 @@ from setpoint_gym.checks import Array
 from setpoint_gym.streams import Blocks
 
 LEVELS = 2**16
+PIECE = 2**14  # draws at a time, so that the indices stay in the cache
 
 
 @lru_cache(maxsize=16)
@@ -28,12 +29,16 @@ def quantile_table(std: float, bound: float) -> Array:
 
 
 class NoisyResponse:
-    """Serve c_t = mean + w_t, shape (batch, d), with w_t independent for each entry and round."""
+    """Serve c_t = mean + w_t, shape (batch, d), with w_t independent for each entry and round.
+
+    What `next()` returns is overwritten in a later round.
+    """
 
     def __init__(self, rngs: Sequence[Generator], mean: Array, std: float, bound: float) -> None:
         self._rngs = rngs
         self._mean = mean.astype(np.float32)
         self._table = quantile_table(std, bound)
+        self._block = np.empty((0, 0, 0), np.float32)
         self.next = Blocks(self._draw, mean.size).next
 
     @property
@@ -44,9 +49,13 @@ class NoisyResponse:
     def _draw(self, first: int, count: int) -> Array:
         batch, size = self._mean.shape
         words = -(-size // 4)  # whole 64-bit words a round, so that the block length cannot shift the stream
-        block = np.empty((batch, count, size), np.float32)
-        for rng, rounds in zip(self._rngs, block, strict=True):
-            levels = rng.bit_generator.random_raw((count, words)).astype("<u8", copy=False).view("<u2")
-            self._table.take(levels[:, :size], out=rounds, mode="wrap")
+        if self._block.shape[1] != count:
+            self._block = np.empty((batch, count, 4 * words), np.float32)
+        for rng, numbers in zip(self._rngs, self._block.reshape(batch, -1), strict=True):
+            for start in range(0, len(numbers), PIECE):
+                piece = numbers[start : start + PIECE]
+                levels = rng.bit_generator.random_raw(len(piece) // 4).astype("<u8", copy=False).view("<u2")
+                self._table.take(levels, out=piece, mode="wrap")
+        block = self._block[:, :, :size]
         block += self._mean[:, None]
         return block

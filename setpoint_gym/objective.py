@@ -31,10 +31,11 @@ class MeanSignal:
         """Return ‖⟨μ⟩_t‖², shape (batch,)."""
         return np.vecdot(self.total, self.total) / self.rounds**2
 
-    def gradient(self, response: Array) -> Array:
-        """Return the gradient of ‖⟨μ⟩_t‖² in the signal that was added last, shape (batch, d)."""
-        return 2 / self.rounds**2 * self.weights(response) * self.total_per_entry(response.shape[-1])
+    def gradient(self, response: Array, mean_weight: float) -> Array:
+        """Return the gradient of ρ‖⟨μ⟩_t‖² in the signal that was added last, shape (batch, d)."""
+        return (2 * mean_weight / self.rounds**2 * self.weights(response)) * self.total_per_entry(response.shape[-1])
 
     def total_per_entry(self, size: int) -> Array:
         """Return, for each of the `size` action entries, the total of the load that it belongs to."""
-        return np.tile(self.total, size // self.total.shape[1])
+        blocks = size // self.total.shape[1]
+        return self.total if blocks == 1 else np.tile(self.total, blocks)

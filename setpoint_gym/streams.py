@@ -60,7 +60,7 @@ class Blocks:
 
     def __init__(self, draw: Callable[[int, int], Array], numbers_per_round: int) -> None:
         self._draw = draw
-        self._rounds = max(1, min(120, 2**20 // numbers_per_round))
+        self._rounds = max(1, min(120, 2**19 // numbers_per_round))
         self._block = np.empty(0)
         self._served = 0
 

@@ -30,7 +30,6 @@ class World:
 
     loads: Loads
     streams: Streams
-    signal: Array
     setpoint: Array
     delivered: Array
     objective: Array
@@ -39,7 +38,12 @@ class World:
         self.scenario, self.batch = scenario, batch
         self.task = scenario.task(batch)
         self.round = -1
-        self._low, self._high = self.task.action_space.low[None], self.task.action_space.high[None]
+        self.signal = np.zeros((batch, *self.task.action_space.shape), np.float32)  # reused: fresh pages are slow
+        # NumPy clips fastest to scalars. With arrays, a maximum and a minimum are faster, if nothing is broadcast.
+        self._uniform, box = len(scenario.fleet.signal_ranges) == 1, self.task.action_space
+        self._low, self._high = (
+            np.array(end[0]) if self._uniform else self.signal + end for end in (box.low, box.high)
+        )
 
     def reset(self, rngs: Sequence[Generator]) -> Observation:
         """Begin an episode in every sub-environment, taking one number from each generator."""
@@ -59,8 +63,12 @@ class World:
         if not 0 <= self.round < task.horizon:
             cause = "no episode has begun" if self.round < 0 else f"the episode ended at horizon={task.horizon}"
             raise NoEpisodeError(f"cannot step: {cause}; call reset()")
-        signal = np.maximum(checked_action(action, shape), self._low)
-        self.signal = signal = np.minimum(signal, self._high, out=signal).astype(np.float32, copy=False)
+        action, signal = checked_action(action, shape), self.signal
+        action = action if action.ndim == 2 else action[None]
+        if self._uniform:
+            action.clip(self._low, self._high, out=signal)
+        else:
+            np.minimum(np.maximum(action, self._low), self._high, out=signal)
         self.round += 1
         self.setpoint = self.setpoints.next()
         self.delivered = self.loads.step(signal).astype(float)

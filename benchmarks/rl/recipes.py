@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from setpoint_gym.checks import check_count, check_flag, check_name, require
+from setpoint_gym.checks import check_count, check_flag, check_name
 
 FIRST_TRAINING_SEED = 2**40  # evaluation seeds must lie below it
 SEEDS_PER_RUN = 2**10
@@ -16,12 +16,13 @@ TUNED: dict[str, dict[str, Any]] = {
         "learning_rate": 2e-3,
         "n_steps": 32,
         "batch_size": 512,
-        "policy_kwargs": {"log_std_init": -2},
+        "policy_kwargs": {"log_std_init": -1},
     },
     "sac": _OFF_POLICY | {"ent_coef": "auto_0.05", "target_entropy": -3.0, "policy_kwargs": {"net_arch": [64, 64]}},
     "td3": _OFF_POLICY | {"target_policy_noise": 0.05, "policy_kwargs": {"net_arch": [64, 64]}},
 }
 ALGORITHMS = tuple(TUNED)
+ON_OFF_GAMMA = 0.9  # a switch locks a unit for minutes, so there the future counts
 DEFAULT_STEPS = {"ppo": 204_800, "sac": 32_000, "td3": 32_000}
 PARALLEL_ENVS = {"ppo": 64, "sac": 16, "td3": 16}
 TD3_EXPLORATION = 0.1
@@ -42,7 +43,6 @@ class Recipe:
             check_count("steps", self.steps)
         check_count("seed", self.seed, least=0)
         check_flag("tuned", self.tuned)
-        require("stable_baselines3", "rl")
 
     @property
     def first_env_seed(self) -> int:

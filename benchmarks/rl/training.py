@@ -1,5 +1,6 @@
 """Train a policy on the native vector environment."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,14 @@ from setpoint_gym.benchmarks.cases import Case
 from setpoint_gym.benchmarks.rl.adapter import SB3VecEnv
 from setpoint_gym.benchmarks.rl.controls import INPUT_LIMIT, Controls, input_scaling
 from setpoint_gym.benchmarks.rl.policy import Policy, interface, rescale
-from setpoint_gym.benchmarks.rl.recipes import DEFAULT_STEPS, PARALLEL_ENVS, TD3_EXPLORATION, TUNED, Recipe
+from setpoint_gym.benchmarks.rl.recipes import (
+    DEFAULT_STEPS,
+    ON_OFF_GAMMA,
+    PARALLEL_ENVS,
+    TD3_EXPLORATION,
+    TUNED,
+    Recipe,
+)
 from setpoint_gym.benchmarks.store import package_versions
 from setpoint_gym.checks import Array, require
 from setpoint_gym.vector import join_batch
@@ -66,7 +74,9 @@ def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None
     env = Steered(env, scaling) if scaling else Rescaled(env)
     settings = {}
     if recipe.tuned:
-        settings = dict(TUNED[recipe.algorithm], policy_kwargs=dict(TUNED[recipe.algorithm]["policy_kwargs"]))
+        settings = copy.deepcopy(TUNED[recipe.algorithm]) | (
+            {"gamma": ON_OFF_GAMMA} if task.device.get("switching") else {}
+        )
         settings["learning_rate"] = sb3.common.utils.LinearSchedule(settings["learning_rate"], 0, 1)
     if recipe.tuned and recipe.algorithm == "td3":
         spread = np.full(env.single_action_space.shape, TD3_EXPLORATION)

@@ -25,7 +25,10 @@ class Loads(ABC):
 
     @abstractmethod
     def step(self, signal: Array) -> Array:
-        """Play a round with float32 signals (batch, d) inside the box. Return kW above the baseline, (batch,)."""
+        """Play a round with float32 signals (batch, d) inside the box. Return kW above the baseline, (batch,).
+
+        `signal` is overwritten in the next round, so copy it to keep it.
+        """
 
     def readings(self) -> dict[str, Array]:
         """Return what a meter on each load shows, under the keys of `Fleet.limits`."""

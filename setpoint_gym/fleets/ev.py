@@ -67,19 +67,23 @@ class EVFleet(Fleet):
 class EVs(Loads):
     def __init__(self, fleet: EVFleet, streams: Streams) -> None:
         ranges = [getattr(fleet, name) for name in fleet.RANGES]
-        capacity, charge, discharge, self._initial = streams.uniform("fleet", fleet.n_loads, *ranges)
+        capacity, charge, discharge, initial = streams.uniform("fleet", fleet.n_loads, *ranges)
         self._mean_response = np.concatenate([charge, discharge], axis=1)
         self._noise = NoisyResponse(streams("noise"), self._mean_response, fleet.noise_std, NOISE_BOUND_KW)
-        self._charge_per_kw = np.array(fleet.impact())[:, None] * fleet.step_seconds / 3600 / capacity[:, None]
+        per_kw = np.array(fleet.impact())[:, None, None] * fleet.step_seconds / 3600 / capacity
+        self._charge_per_kw = per_kw.astype(np.float32)
         self.flexibility_kw = np.minimum(charge.sum(axis=1), discharge.sum(axis=1))
         self.response = np.zeros(self._mean_response.shape, np.float32)
-        self.state = self._initial.copy()
+        self.state = self._initial = initial.astype(np.float32)
 
     def step(self, signal: Array) -> Array:
-        possible = np.minimum(self._noise.next(), self._room_kw(), dtype=np.float32)
-        self.response = np.maximum(possible, 0, out=possible)
-        change = (self.response * signal).reshape(self._charge_per_kw.shape) * self._charge_per_kw
-        self.state = (self.state + change[:, 0] + change[:, 1]).clip(0, 1)
+        room_kw = self._room_kw()
+        self.response = np.minimum(self._noise.next(), room_kw, out=room_kw).clip(0, np.inf, out=room_kw)
+        power, n_loads = self.response * signal, self.state.shape[1]
+        change = power[:, :n_loads] * self._charge_per_kw[0]
+        change += power[:, n_loads:] * self._charge_per_kw[1]
+        change += self.state
+        self.state = change.clip(0, 1, out=change)
         return np.vecdot(self.response, signal)
 
     def drift(self) -> Array:
@@ -90,4 +94,4 @@ class EVs(Loads):
 
     def _room_kw(self) -> Array:
         """Return the rates that would fill, and then empty, each battery in one round."""
-        return (np.stack([1 - self.state, self.state], axis=1) / self._charge_per_kw).reshape(len(self.state), -1)
+        return np.concatenate([(1 - self.state) / self._charge_per_kw[0], self.state / self._charge_per_kw[1]], axis=1)

@@ -105,7 +105,9 @@ class EVFieldFleet(Fleet):
         return None
 
     def public_settings(self) -> dict[str, Any]:
-        return {"charge_kw": self.charge_kw, "discharge_kw": self.discharge_kw}
+        return {
+            name: getattr(self, name) for name in ("charge_kw", "discharge_kw", "capacity_kwh", "charge_efficiency")
+        }
 
 
 class FieldEVs(Loads):

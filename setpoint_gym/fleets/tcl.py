@@ -76,20 +76,20 @@ class TCLs(Loads):
         self._noise = NoisyResponse(streams("noise"), self._mean_response, fleet.noise_std, NOISE_BOUND_KW)
         self.baseline_kw = (houses.rated_kw * duty).sum(axis=1)
         self.flexibility_kw = self._mean_response.sum(axis=1)
-        self.response = np.zeros(duty.shape, np.float32)
-        self.state = np.zeros(duty.shape)
-        self._decay = 1 - houses.rate
-        self._gain = (-houses.rate * houses.reach * margin).astype(np.float32)
+        self.response, self.state, self._change = (np.zeros(duty.shape, np.float32) for _ in range(3))
+        self._rate, self._gain = houses.rate.astype(np.float32), (-houses.reach * margin).astype(np.float32)
         # Only a unit that is always on or always off drifts with no signal.
-        pull = np.where(margin > 0, 0, houses.rate * (fleet.outdoor - houses.desired - duty * houses.reach))
-        self._pull = pull if pull.any() else None
+        offset = np.where(margin > 0, 0, fleet.outdoor - houses.desired - duty * houses.reach)
+        self._offset = offset.astype(np.float32) if offset.any() else None
 
     def step(self, signal: Array) -> Array:
         self.response = self._noise.next()
-        self.state *= self._decay
-        self.state += self._gain * signal
-        if self._pull is not None:
-            self.state += self._pull
+        change = np.multiply(self._gain, signal, out=self._change)  # the deviation at which this signal would settle
+        if self._offset is not None:
+            change += self._offset
+        change -= self.state
+        change *= self._rate
+        self.state += change
         return np.vecdot(self.response, signal)
 
     def response_moments(self) -> tuple[Array, float]:

@@ -137,7 +137,9 @@ class FieldTCLs(Loads):
         # Every customer decides afresh once an hour, each at their own minute.
         self._customers = streams("customers")
         phase, turn = np.stack([rng.random((2, fleet.n_loads)) for rng in self._customers], axis=1)
-        self._turn = (turn * self._rethink).astype(np.int32)
+        turn = (turn.ravel() * self._rethink).astype(int)
+        self._by_turn = np.argsort(turn)
+        self._turn_starts = np.searchsorted(turn[self._by_turn], np.arange(self._rethink + 1))
         self._opted_out = self._draw_opt_outs()
 
         parameters = [houses.desired, houses.reach, houses.rate, houses.rated_kw, phase * self._period]
@@ -154,7 +156,8 @@ class FieldTCLs(Loads):
         minute = self._round % self._rethink
         if minute == 0:
             self._next_opted_out = self._draw_opt_outs()
-        np.copyto(self._opted_out, self._next_opted_out, where=self._turn == minute)
+        deciding = self._by_turn[self._turn_starts[minute] : self._turn_starts[minute + 1]]
+        self._opted_out.put(deciding, self._next_opted_out.take(deciding))
         self._play(signal, self._noise.next() if self._noise else self._no_noise, self._outdoor.next(), self._round)
         self._round += 1
         self._totals += self._round_totals
@@ -170,7 +173,7 @@ class FieldTCLs(Loads):
     def _play(self, signal: Array, noise: Array, outdoor: Array, round_: int) -> None:
         from setpoint_gym.fleets.kernels import step_houses  # loads numba
 
-        clock = np.array([round_ % self._period, self._period, self._fleet.comfort_band, self._lockout], np.float32)
+        clock = map(np.float32, (round_ % self._period, self._period, self._fleet.comfort_band, self._lockout))
         inputs = np.ascontiguousarray(signal), np.ascontiguousarray(noise), outdoor.astype(np.float32)
         outputs = self.response, self._power, self._round_totals
         step_houses(

@@ -1,0 +1,42 @@
+# Each target sets up what it needs in .venv. On Linux, plain torch is a CUDA build of several GB:
+# TORCH names the one to take instead, and PIP_EXTRA_INDEX_URL can point at PyTorch's CPU builds.
+PYTHON ?= python3
+TORCH ?= torch==2.13.0
+WORKERS ?= 2
+BIN := .venv/bin
+BENCH := $(BIN)/setpoint-gym bench --workers $(WORKERS)
+
+.PHONY: bench test lint wheel leaderboard
+
+bench: .venv/rl
+	$(BENCH) --suite paper --agent ppo,steps=40960
+
+test: .venv/all
+	$(BIN)/pytest -n $(WORKERS)
+
+# mypy cannot follow the package-dir mapping of the checkout, so it reads the package that the wheel installs.
+lint: wheel
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd build && PYTHONPATH=site ../$(BIN)/mypy --config-file ../pyproject.toml -p setpoint_gym
+
+wheel: .venv/all
+	rm -rf build
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/wheel .
+	$(BIN)/pip install --quiet --no-deps --target build/site build/wheel/*.whl
+
+leaderboard: .venv/rl
+	$(BENCH) --suite paper --agent ppo,seeds=3 --out results/leaderboard/paper
+	$(BENCH) --suite sparse --agent ppo,seeds=3 --out results/leaderboard/sparse
+	$(BENCH) --suite field --agent ppo,seeds=3 --out results/leaderboard/field
+	$(BENCH) --suite rl --out results/leaderboard/rl
+
+.venv/rl: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet "$(TORCH)"
+	$(BIN)/pip install --quiet --editable ".[rl,data]"
+	touch $@
+
+.venv/all: .venv/rl
+	$(BIN)/pip install --quiet --editable ".[rl,data,cluster,dev]"
+	touch $@
