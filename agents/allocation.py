@@ -14,7 +14,7 @@ def allocate(
     """Return argmin over the box of (s − cᵀμ)² + Σ qᵢμᵢ² + Σ lᵢμᵢ + λ‖μ‖₁, for s (batch, 1) and c (batch, d).
 
     Given the price ν = 2(s − cᵀμ), each μᵢ(ν) = clip(shrink(νcᵢ − lᵢ, λ) / 2qᵢ) is piecewise linear. So is the
-    mismatch ν/2 + cᵀμ(ν) − s, which rises with ν. Bisection over the sorted corners finds the piece that holds its root.
+    mismatch ν/2 + cᵀμ(ν) − s, which rises with ν. Bisection over the sorted corners finds the piece with its root.
     """
     low, high = box
     double = 2 * np.maximum(curvature, LEAST_CURVATURE)

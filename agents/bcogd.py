@@ -12,7 +12,7 @@ from setpoint_gym.world import Observation
 class BCOGD(CompositeDescent):
     """Probe in a random direction, and step back along it in proportion to the loss that was seen.
 
-    `chi` is χ and `loss_bound` is B in η = Dχ / (B·N·T^¾). `step_size` sets η directly. `delta` is the probe's length δ.
+    `chi` is χ and `loss_bound` is B in η = Dχ / (B·N·T^¾). `step_size` sets η directly. `delta` is δ.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> round(loss_reduction(evaluate("SetpointTCL-bandit-v0", BCOGD, seeds=20)), 1)

@@ -20,8 +20,8 @@ FIELD_LIMITS = (0.7, 3.0)  # of the nominal response
 class KalmanDispatch(BatchAgent):
     """Estimate each load's response, forecast the setpoint, and solve each round's allocation exactly.
 
-    It picks loads by a draw from its belief, at `exploration` times the spread. Above `dense_limit` action entries it keeps
-    variances only, which takes O(N) memory. No load is ever charged and discharged at once.
+    It picks loads by a draw from its belief, at `exploration` times the spread. Above `dense_limit` action entries it
+    keeps variances only, which takes O(N) memory. No load is ever charged and discharged at once.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", KalmanDispatch, seeds=3)) > 0.997
@@ -43,8 +43,8 @@ class KalmanDispatch(BatchAgent):
         self.mean_weight, self.sparsity_weight = regulariser_weights(task, mean_weight, sparsity_weight)
         check_number("exploration", exploration, least=0)
         check_count("dense_limit", dense_limit, least=0)
-        # A field load overrides its signal, and its `response` is not its gain both ways. There the filter reads only how
-        # the total changed with the signal, and what no signal explains is taken to last.
+        # A field load overrides its signal, and its `response` is not its gain both ways. There the filter reads only
+        # how the total changed with the signal, and what no signal explains is taken to last.
         self._field = task.fleet.endswith("Field")
         self.exploration = 0 if self._field else exploration
         n_metered = 0 if self._field or task.feedback == "bandit" else task.n_observed or task.n_loads

@@ -64,7 +64,7 @@ def best_fixed_objective(env: Any, seeds: Sequence[int]) -> Array:
         if task.mean_weight:
             weight_total += 1 if task.impact is None else task.impact * world.loads.response
             mean_form += weight_total[:, same_load[0]] * weight_total[:, same_load[1]] / round_**2
-    gram[:, *same_load] += task.mean_weight * mean_form
+    gram[:, same_load[0], same_load[1]] += task.mean_weight * mean_form
     return task.horizon * np.array(
         [
             minimise_quadratic(each[:-1, :-1], each[-1, :-1], each[-1, -1], task.sparsity_weight, _box(world))

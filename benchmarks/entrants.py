@@ -130,7 +130,7 @@ def _training_runs(name: str, arguments: dict[str, Any], base: Path) -> list[Ent
     first, count = arguments.pop("seed", 0), arguments.pop("seeds", 1)
     check_count("seed", first, least=0)
     check_count("seeds", count)
-    runs = [arguments | {"seed": seed} for seed in range(first, first + count)]
+    runs: list[dict[str, Any]] = [arguments | {"seed": seed} for seed in range(first, first + count)]
     return [Entrant(_label(name, run), Recipe(name, **run)) for run in runs]
 
 

@@ -23,8 +23,9 @@ class Referee:
         self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(world.batch))
         self._mean = MeanSignal(world.batch, task.n_loads, task.impact)
         self._per_load = [key for key in task.observation_space if key not in AGGREGATE_KEYS]
-        regulating = isinstance(setpoint, Regulation)
-        self._scorer = Scorer(setpoint.capacity_kw(world.loads), task.step_seconds) if regulating else None
+        self._scorer = None
+        if isinstance(setpoint, Regulation):
+            self._scorer = Scorer(setpoint.capacity_kw(world.loads), task.step_seconds)
 
     def record(self, observation: Observation) -> None:
         """Count the round just played. `observation` only says how many numbers the fleet reported."""

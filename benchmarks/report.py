@@ -34,7 +34,9 @@ def write_report(folder: Path, results: Results) -> None:
 def _failures(results: Results) -> list[str]:
     parts = [page.text("h2", f"Failed episodes: {len(results.failures)}")] if results.failures else []
     for record in results.failures[:FAILURES_SHOWN]:
-        parts.append(page.folded(describe_failure(record), page.text("pre", record.get("traceback", record["error"]))))
+        parts.append(
+            page.folded(describe_failure(record), page.text("pre", record.get("traceback") or record["error"]))
+        )
     return parts
 
 

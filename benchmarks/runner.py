@@ -31,7 +31,7 @@ def evaluate(
     """Return a row for each seed, as in `episodes.csv`. `seeds` is a count from 0, or the seeds themselves.
 
     `agent` is a SPEC as on the command line, an `Agent` subclass or instance, a function `(env, seed)` that returns an
-    agent, or any object with stable-baselines3's `predict`. An episode that fails gives a warning and a row with `error`.
+    agent, or any object with stable-baselines3's `predict`. A failed episode gives a warning and a row with `error`.
     """
     run = Run(CaseMaker()(env_id, make_kwargs), tuple(make_entrants(agent)), seed_list(seeds))
     return run_suite(Suite("custom", (run,)), workers=workers, executor=executor)

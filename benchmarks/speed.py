@@ -17,7 +17,7 @@ Work = Callable[[], int]
 """Does some work, and returns how many units of it."""
 
 BANDIT = "SetpointTCL-bandit-v0"
-WEIGHTS = {"mean_weight": 250, "sparsity_weight": 7.5}
+WEIGHTS: dict[str, Any] = {"mean_weight": 250, "sparsity_weight": 7.5}
 
 
 def episodes(env: Any, count: int = 1, units_per_step: int = 1) -> Work:
@@ -127,7 +127,7 @@ def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> 
         ("a COGD update, batch of 256", solver, lambda: (cogd_updates(256), cvxpy_updates()), 5, 1 / 100, 1 / 1000),
         ("a step with 1,000,000 loads", "one with 100,000", large, 2, 15, 10),
     ]
-    rows = []
+    rows: list[tuple[str, ...]] = []
     with threadpool_limits(1):
         for done, (work, yardstick, build, turns, must, goal) in enumerate(comparisons):
             progress(done, len(comparisons) + 1)
@@ -136,39 +136,24 @@ def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> 
             except ImportError as error:
                 rows.append((work, "", yardstick, "", "", _ratio(must), _ratio(goal), f"not measured: {error}"))
                 continue
-            verdict = (
-                ""
-                if not must
-                else "MISSED"
-                if ours / theirs > must
-                else "goal met"
-                if ours / theirs <= (goal or 0)
-                else "must met"
-            )
-            rows.append(
-                (work, _time(ours), yardstick, _time(theirs), *map(_ratio, (ours / theirs, must, goal)), verdict)
-            )
+            limits = ours / theirs, must, goal
+            rows.append((work, _time(ours), yardstick, _time(theirs), *map(_ratio, limits), _verdict(*limits)))
         peak = peak_bytes(n_loads=10**6, horizon=20)
     progress(len(comparisons) + 1, len(comparisons) + 1)
-    rows.append(
-        (
-            "memory with 1,000,000 loads",
-            f"{peak / 1e6:.0f} MB",
-            "",
-            "",
-            "",
-            "1 GB",
-            "",
-            "must met" if peak < 1e9 else "MISSED",
-        )
-    )
+    rows.append(("memory with 1,000,000 loads", f"{peak / 1e6:.0f} MB", "", "", "", "1 GB", "", _verdict(peak, 1e9)))
     return pd.DataFrame(rows, columns=["work", "takes", "yardstick", "which takes", "ratio", "must", "goal", "verdict"])
 
 
+def _verdict(value: float, must: float | None, goal: float | None = None) -> str:
+    if must is None:
+        return ""
+    if value > must:
+        return "MISSED"
+    return "goal met" if value <= (goal or 0) else "must met"
+
+
 def _time(seconds: float) -> str:
-    factor, unit = next(
-        pair for pair in ((1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")) if seconds * pair[0] >= 1 or pair[1] == "ns"
-    )
+    factor, unit = (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs") if seconds >= 1e-6 else (1e9, "ns")
     return f"{seconds * factor:.3g} {unit}"
 
 

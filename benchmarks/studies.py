@@ -68,7 +68,7 @@ def regret_curves(results: Results) -> dict[tuple[str, str], pd.DataFrame]:
 
 
 def fitted_exponent(horizons: Any, values: Any) -> float:
-    """Return the least-squares slope of log value against log T, or NaN unless there are two or more positive values."""
+    """Return the least-squares slope of log value against log T, or NaN unless all values (2+) are positive."""
     positive = len(values) > 1 and (np.asarray(values) > 0).all()
     return float(np.polyfit(np.log(horizons), np.log(values), 1)[0]) if positive else math.nan
 
@@ -109,7 +109,7 @@ def default_bound(task: Task, agent: str, largest_response: float) -> float:
         metered = task.n_observed * size // task.n_loads
         return bounds.pbcogd_bound(full(metered), bandit(size - metered))
     if agent == "bercogd":
-        chis = {"chi_full": bercogd.FULL_CHI_SHARE * chi, "chi_bandit": bercogd.BANDIT_CHI}
+        chis: Any = {"chi_full": bercogd.FULL_CHI_SHARE * chi, "chi_bandit": bercogd.BANDIT_CHI}
         probability = task.bandit_probability or 0
         return bounds.bercogd_bound(
             horizon, bandit_probability=probability, gradient_bound=gradient, **chis, **probing(size)

@@ -38,6 +38,7 @@ class SetpointEnv(gym.Env[Observation, Array]):
     """
 
     metadata = METADATA
+    observation_space: Any
 
     def __init__(self, render_mode: str | None = None, **arguments: Any) -> None:
         self.world = World(make_scenario(**arguments), batch=1)

@@ -33,12 +33,12 @@ class DailyCycle:
     def typical(self, seconds: Array) -> Array:
         """Return a spread of the temperatures that episodes meet at those times."""
         hours = np.linspace(*self.start_hour, 7)[:, None]
-        return self._at(np.mean(self.mean), np.mean(self.swing), hours, seconds).ravel()
+        return self._at(sum(self.mean) / 2, sum(self.swing) / 2, hours, seconds).ravel()
 
     def start(self, streams: Streams) -> Temperatures:
         return partial(self._at, *streams.uniform("weather", 1, self.mean, self.swing, self.start_hour))
 
-    def _at(self, mean: Array, swing: Array, start_hour: Array, seconds: Array) -> Array:
+    def _at(self, mean: Array | float, swing: Array | float, start_hour: Array, seconds: Array) -> Array:
         return mean + swing * np.cos(2 * np.pi * (start_hour + seconds / 3600 - 15) / 24)
 
 

@@ -52,7 +52,7 @@ def run_experiments(trials: int, **make_kwargs: Any) -> Outcomes:
     outcomes = {}
     for name, (env_id, agent, mean_weight, sparsity_weight) in EXPERIMENTS.items():
         for regularised in (True, False):
-            weights = {"mean_weight": mean_weight, "sparsity_weight": sparsity_weight} if regularised else {}
+            weights: Any = {"mean_weight": mean_weight, "sparsity_weight": sparsity_weight} if regularised else {}
             env, outcome = gym.make_vec(env_id, trials, **weights, **make_kwargs), Outcome()
             outcome.episodes = pd.DataFrame(play(env, Player(agent, batched=True), range(trials), outcome.watch))
             outcomes[name, regularised] = outcome

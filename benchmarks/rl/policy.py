@@ -101,7 +101,7 @@ class Predictor(Agent):
         self._rescaled = self._box != box
 
     def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
-        self._state = None
+        self._state: Any = None
 
     def act(self, obs: Observation) -> Array:
         shown = spaces.flatten(self.task.observation_space, obs) if self._flat else obs

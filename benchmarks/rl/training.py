@@ -74,12 +74,12 @@ def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None
     env = Steered(env, scaling) if scaling else Rescaled(env)
     settings = {}
     if recipe.tuned:
-        settings = copy.deepcopy(TUNED[recipe.algorithm]) | (
-            {"gamma": ON_OFF_GAMMA} if task.device.get("switching") else {}
-        )
+        settings = copy.deepcopy(TUNED[recipe.algorithm])
+        if task.device.get("switching"):
+            settings["gamma"] = ON_OFF_GAMMA
         settings["learning_rate"] = sb3.common.utils.LinearSchedule(settings["learning_rate"], 0, 1)
     if recipe.tuned and recipe.algorithm == "td3":
-        spread = np.full(env.single_action_space.shape, TD3_EXPLORATION)
+        spread = np.full(spaces.flatdim(env.single_action_space), TD3_EXPLORATION)
         settings["action_noise"] = sb3.common.noise.NormalActionNoise(0 * spread, spread)
     if recipe.algorithm != "ppo":
         settings["buffer_size"] = min(steps + env.num_envs, 10**6)  # as large as it can ever get, to save memory
@@ -95,6 +95,15 @@ def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None
         network = "MlpPolicy" if recipe.tuned else "MultiInputPolicy"
         model = getattr(sb3, recipe.algorithm.upper())(network, worlds, seed=recipe.seed, device="cpu", **settings)
         model.learn(steps, callback=report)
-    facts = {"algorithm": recipe.algorithm, "env": case.env, "settings": case.shown, "interface": interface(task)}
-    facts |= {"scaling": scaling, "steps": model.num_timesteps, "seed": recipe.seed}
-    return Policy(model, facts | {"first_env_seed": recipe.first_env_seed, "versions": package_versions()})
+    facts = {
+        "algorithm": recipe.algorithm,
+        "env": case.env,
+        "settings": case.shown,
+        "interface": interface(task),
+        "scaling": scaling,
+        "steps": model.num_timesteps,
+        "seed": recipe.seed,
+        "first_env_seed": recipe.first_env_seed,
+        "versions": package_versions(),
+    }
+    return Policy(model, facts)

@@ -105,7 +105,7 @@ def step_ports(
     """Play the round from `now` to `end`, in hours. A car that comes or goes within it counts for its share.
 
     `cars` (5, batch, N) holds arrival, departure, planned kW, the kWh at the port that would fill an empty battery,
-    and the kWh still needed, which is updated. `readings` (6, batch, N) is filled in the order of `EVFieldFleet.limits`.
+    and the kWh still needed, which is updated. `readings` (6, batch, N) follows the order of `EVFieldFleet.limits`.
     `totals` (2, batch) gets the kW above the plan, and the kWh that leaving cars lack.
     """
     per_hour = 1 / (end - now)

@@ -132,7 +132,7 @@ class FieldTCLs(Loads):
         self._weather = fleet.outdoor.start(streams)
         self._outdoor = Blocks(self._outdoor_rounds, len(streams))
         moments = self._weather(fleet.moments()).T
-        self.flexibility_kw = sum(houses.response(each[:, None]).sum(axis=1) for each in moments) / len(moments)
+        self.flexibility_kw = np.mean([houses.response(each[:, None]).sum(axis=1) for each in moments], axis=0)
 
         # Every customer decides afresh once an hour, each at their own minute.
         self._customers = streams("customers")
