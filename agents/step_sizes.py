@@ -76,7 +76,7 @@ class FullStep:
 class BanditStep:
     """η = Dχ / (B·d·rounds^¾), or `step_size`, and δ = rounds^−¼, for the d action entries of these `widths`.
 
-    With no constant given, the kick η·d / δ never exceeds its size on the paper's horizon.
+    With no constant given, the kick η·d / δ never exceeds BCOGD's on the paper's horizon.
     """
 
     task: Task
@@ -100,6 +100,6 @@ class BanditStep:
             return self.step_size
         unit = np.linalg.norm(self.widths) / ((self.loss_bound or default_loss_bound(self.task)) * len(self.widths))
         step_size = (self.chi or self.default_chi) * unit / np.power(rounds, 0.75)
-        if self.chi or self.loss_bound:
+        if self.chi or self.loss_bound or self.delta:
             return step_size
         return np.minimum(step_size, BANDIT_CHI * unit * self.radius(rounds) / math.sqrt(PAPER_HORIZON))

@@ -1,6 +1,7 @@
 """What an agent's objective is held against: the best fixed decision in hindsight, and a clairvoyant."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,39 +15,40 @@ LARGEST_STATIC_SIZE = 500  # action entries; the solve takes cubic time
 
 
 def comparator_records(env: Any, seeds: Sequence[int]) -> list[dict[str, Any]]:
-    """Return, for each seed of a vector env, those of the two comparators' objectives that are defined."""
+    """Return, for each seed of a vector env, those of the two comparators' objectives that are defined.
+
+    Both take the responses as given. One whose own play changes them, as by emptying a battery, is no limit: it is NaN.
+    """
     world: World = env.unwrapped.world
     env.reset(seed=list(seeds))
-    values = {}
+    players: dict[str, Callable[[], Array]] = {}
     if world.loads.response_moments() is not None:
         if world.task.mean_weight == 0:
-            values["clairvoyant_objective"] = clairvoyant_objective(env, seeds)
+            players["clairvoyant_objective"] = partial(clairvoyant_signal, world)
         if world.task.action_space.shape[0] <= LARGEST_STATIC_SIZE:
-            values["best_fixed_objective"] = best_fixed_objective(env, seeds)
-    return [
-        {"seed": seed} | {name: float(each[row]) for name, each in values.items()} for row, seed in enumerate(seeds)
-    ]
+            players["best_fixed_objective"] = best_fixed_signal(env, seeds).copy
+    records: list[dict[str, Any]] = [{"seed": seed} for seed in seeds]
+    if players:
+        _, when_idle = _play(env, seeds, np.zeros_like(world.signal).copy)
+        for name, player in players.items():
+            objective, responses = _play(env, seeds, player)
+            for record, value in zip(records, np.where(responses == when_idle, objective, np.nan), strict=True):
+                record[name] = float(value)
+    return records
 
 
-def clairvoyant_objective(env: Any, seeds: Sequence[int]) -> Array:
-    """Return Σ F_t of a player who knows s_t and the responses' mean and variance, but not the noise to come.
+def clairvoyant_signal(world: World) -> Array:
+    """Return argmin E F_t = (s_t − c̄ᵀμ)² + σ²‖μ‖² + λ‖μ‖₁ for the coming round.
 
-    Each round it minimises E F_t = (s_t − c̄ᵀμ)² + σ²‖μ‖² + λ‖μ‖₁, and it meets the same noise as the agents.
+    This player knows s_t and the responses' mean and variance, but not the noise to come.
     """
-    env.reset(seed=list(seeds))
-    world, total = env.unwrapped.world, np.zeros(len(seeds))
-    for _ in range(world.task.horizon):
-        mean, variance = world.loads.response_moments()
-        target = world.setpoints.peek()[:, None]
-        total -= env.step(allocate(target, mean, variance, 0, world.task.sparsity_weight, _box(world)))[1]
-    return total
+    moments: Any = world.loads.response_moments()
+    mean, variance = moments
+    return allocate(world.setpoints.peek()[:, None], mean, variance, 0, world.task.sparsity_weight, _box(world))
 
 
-def best_fixed_objective(env: Any, seeds: Sequence[int]) -> Array:
-    """Return min over fixed μ of Σ F_t(μ), on the responses that an idle fleet shows.
-
-    Those are every agent's responses too, until an agent runs a battery empty or full.
-    """
+def best_fixed_signal(env: Any, seeds: Sequence[int]) -> Array:
+    """Return argmin over fixed μ of Σ F_t(μ), on the responses that an idle fleet shows, (batch, d)."""
     env.reset(seed=list(seeds))
     world: World = env.unwrapped.world
     task, batch, size = world.task, len(seeds), world.task.action_space.shape[0]
@@ -65,7 +67,7 @@ def best_fixed_objective(env: Any, seeds: Sequence[int]) -> Array:
             weight_total += 1 if task.impact is None else task.impact * world.loads.response
             mean_form += weight_total[:, same_load[0]] * weight_total[:, same_load[1]] / round_**2
     gram[:, same_load[0], same_load[1]] += task.mean_weight * mean_form
-    return task.horizon * np.array(
+    return np.array(
         [
             minimise_quadratic(each[:-1, :-1], each[-1, :-1], each[-1, -1], task.sparsity_weight, _box(world))
             for each in gram / task.horizon
@@ -73,8 +75,8 @@ def best_fixed_objective(env: Any, seeds: Sequence[int]) -> Array:
     )
 
 
-def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_weight: float, box: Bounds) -> float:
-    """Return min over a box around 0 of μᵀAμ − 2bᵀμ + k + λ‖μ‖₁, for positive semidefinite A.
+def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_weight: float, box: Bounds) -> Array:
+    """Return argmin over a box around 0 of μᵀAμ − 2bᵀμ + k + λ‖μ‖₁, for positive semidefinite A.
 
     Writing μ as its positive and negative parts x ∈ [0, 1] makes this a smooth problem. A primal-dual interior-point
     method solves it until the duality gap, which bounds the error, is below 1e-11 of k.
@@ -91,7 +93,7 @@ def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_wei
     for _ in range(200):
         gap = lower @ x + upper @ room
         if gap < 1e-11 * max(constant, 1):
-            return min(constant, float(constant + x @ (hessian @ x / 2 + slope)))
+            return np.bincount(entry, length * x) * (x @ (hessian @ x / 2 + slope) < 0)  # 0, unless x beats it
         aim = 0.1 * gap / (2 * len(x))
         system = hessian + np.diag(lower / x + upper / room + ridge)
         move = np.linalg.solve(system, aim / x - aim / room - hessian @ x - slope)
@@ -100,6 +102,16 @@ def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_wei
         step = 1 / max(1, -(np.concatenate(moves) / np.concatenate(values)).min() / 0.99)
         x, room, lower, upper = (value + step * change for value, change in zip(values, moves, strict=True))
     raise ArithmeticError("the best fixed decision was not found within 200 interior-point steps")
+
+
+def _play(env: Any, seeds: Sequence[int], player: Callable[[], Array]) -> tuple[Array, Array]:
+    """Return Σ F_t, and the sum of all the responses that were met."""
+    env.reset(seed=list(seeds))
+    world, (objective, responses) = env.unwrapped.world, np.zeros((2, len(seeds)))
+    for _ in range(world.task.horizon):
+        objective -= env.step(player())[1]
+        responses += world.loads.response.sum(axis=1, dtype=float)
+    return objective, responses
 
 
 def _box(world: World) -> Bounds:

@@ -1,6 +1,7 @@
 """The leaderboard as text, for the terminal, Markdown and the report."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -50,7 +51,8 @@ def estimate_of(row: Mapping[str, Any], name: str, factor: float = 1) -> str:
 def agent_name(row: Mapping[str, Any]) -> str:
     if pd.isna(row.get("training_steps", math.nan)):
         return str(row["agent"])
-    return f"{row['agent']} ({row['training_runs']:.0f} × {row['training_steps']:,.0f} steps)"
+    name = re.sub(r"^(ppo|sac|td3),steps=\d+", r"\1", row["agent"])
+    return f"{name} ({row['training_runs']:.0f} × {row['training_steps']:,.0f} steps)"
 
 
 def leaderboard(

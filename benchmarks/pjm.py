@@ -19,13 +19,13 @@ def pjm_scores(signal: Array, response: Array, capacity: Array | float) -> tuple
     on_time, late = np.abs(response - signal), np.abs(response[:, 1:] - signal[:, :-1])
     error, size = np.minimum(on_time.mean(axis=1), late.mean(axis=1)), np.abs(signal).mean(axis=1)
     precision = (1 - error / np.maximum(size, 1e-12)).clip(0, 1)
-    composite = (_accuracy_plus_delay(signal, response) + precision) / 3
+    composite = (_accuracy_plus_delay(signal, response, capacity) + precision) / 3
     return composite, (1 - error / (size / 2 + capacity / 2)).clip(0, 1)
 
 
-def _accuracy_plus_delay(signal: Array, response: Array) -> Array:
+def _accuracy_plus_delay(signal: Array, response: Array, capacity: Array | float) -> Array:
     """Average, over the five-minute windows in which the signal moves, the best of correlation + delay score."""
-    asked, given = _standardised_windows(signal), _standardised_windows(response)
+    asked, given = _standardised_windows(signal, capacity), _standardised_windows(response, capacity)
     best = np.zeros(asked.shape[:2])
     for shift in range(min(WINDOW + 1, asked.shape[1])):
         count = asked.shape[1] - shift
@@ -37,11 +37,12 @@ def _accuracy_plus_delay(signal: Array, response: Array) -> Array:
     return best.sum(axis=1) / np.where(moving, moving, np.nan)
 
 
-def _standardised_windows(values: Array) -> Array:
+def _standardised_windows(values: Array, capacity: Array | float) -> Array:
+    """A window that moves by no more than rounding becomes 0, so that it correlates with nothing."""
     windows = sliding_window_view(values, WINDOW, axis=1)
     centred = windows - windows.mean(axis=2, keepdims=True)
     norm = np.sqrt(np.vecdot(centred, centred))[..., None]
-    flat = norm <= 1e-6 * np.abs(values).max(axis=1)[:, None, None]
+    flat = norm <= 1e-5 * np.reshape(capacity, (-1, 1, 1))
     return centred / np.where(flat, np.inf, norm)
 
 

@@ -1,6 +1,7 @@
 """The pictures of a result folder."""
 
 import io
+import itertools
 import math
 import textwrap
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ from setpoint_gym.benchmarks.studies import fitted_exponent
 LARGEST_PANEL_COUNT = 16
 AGENTS_PER_TRACE = 4
 COLOURS = [*mpl.color_sequences["tab10"], *mpl.color_sequences["Dark2"]]
+COLOUR_ORDER = ("kalman", "integral", "priority-stack", "cogd", "ppo", "bcogd", "pbcogd", "idle", "sac", "bercogd")
 
 
 def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Any]]:
@@ -131,4 +133,9 @@ def _band(panel: Any, x: Any, rows: pd.DataFrame, name: str, line: str, colour: 
 
 
 def _colours(agents: Iterable[str]) -> dict[str, Any]:
-    return {agent: COLOURS[index % len(COLOURS)] for index, agent in enumerate(dict.fromkeys(agents))}
+    """A built-in agent has the same colour in every picture. Its variants and other agents take the spare ones."""
+    own, colours = dict(zip(COLOUR_ORDER, COLOURS, strict=False)), {}
+    spare = itertools.cycle(COLOURS[len(own) :])
+    for agent in dict.fromkeys(agents):
+        colours[agent] = own.pop(agent.partition(",")[0], None) or next(spare)
+    return colours

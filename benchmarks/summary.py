@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri, stdtrit
 
 from setpoint_gym.checks import Array
 
 RESAMPLES = 2000
 CASE = ["env", "settings"]
 NOT_METRICS = ("seed", "rounds", "training_seed", "training_steps")
+# A widened interval is cut to the values that its metric can take.
+POSSIBLE = {
+    "loss_reduction": (-np.inf, 1),
+    **dict.fromkeys(("pjm_composite", "pjm_precision", "dispatched_share", "simultaneous_share"), (0, 1)),
+    **dict.fromkeys(("tracking_loss", "objective", "objective_per_round", "clairvoyant_ratio", "rmse_kw"), (0, np.inf)),
+}
 Estimate = tuple[float, float, float]
 
 
@@ -32,6 +39,11 @@ def resampled_means(values: Array, salt: int = 0) -> Array:
     return means if values.shape[1] > 1 else means[:1]
 
 
+def ratio(top: Array, bottom: Array) -> Array:
+    """Divide two results of `resampled_means`. If the divisor could be 0, the ratio gets no interval."""
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
 def interval(resampled: Array) -> Estimate:
     """Return (estimate, low, high) from a statistic of `resampled_means`. One seed gives no interval."""
     if len(resampled) == 1 or not np.isfinite(resampled).all():
@@ -42,8 +54,14 @@ def interval(resampled: Array) -> Estimate:
 
 @lru_cache(maxsize=8)
 def _weights(count: int, stream: int) -> Array:
+    """Return equal weights, then each resample's.
+
+    A plain bootstrap is too narrow for a few values, so its spread is widened to that of Student's t interval: by a
+    factor of 2.7 for 3 values, and of 1.02 for 100.
+    """
     draws = np.random.default_rng(stream).multinomial(count, np.full(count, 1 / count), RESAMPLES)
-    return np.vstack([np.ones(count), draws]) / count
+    widening = np.sqrt(count / (count - 1)) * stdtrit(count - 1, 0.975) / ndtri(0.975) if count > 1 else 1
+    return np.vstack([np.ones(count), 1 + widening * (draws - 1)]) / count
 
 
 def summarise(episodes: pd.DataFrame) -> pd.DataFrame:
@@ -60,8 +78,8 @@ def summarise(episodes: pd.DataFrame) -> pd.DataFrame:
             row |= {"seeds": own["seed"].nunique(), "failed": int((own["error"] != "").sum())}
             if "training_steps" in own and own["training_steps"].notna().any():
                 row |= {"training_runs": own["agent"].nunique(), "training_steps": own["training_steps"].max()}
-            for name, resampled in _statistics(own).items():
-                row |= _columns(name, resampled)
+            for name, resampled in _statistics(_finished(own)).items():
+                row |= _columns(name, resampled.clip(*POSSIBLE.get(name, (-np.inf, np.inf))))
             block.append(row)
         rows += sorted(block, key=lambda row: (row["failed"] > 0, row.get("objective", np.inf)))
     return pd.DataFrame(rows)
@@ -70,24 +88,18 @@ def summarise(episodes: pd.DataFrame) -> pd.DataFrame:
 def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
     """Return `agent` minus `other` for each pair on a case, over the seeds that both finished."""
     rows = []
-    for (env, settings), case in _pooled(episodes[episodes["error"] == ""]).groupby(CASE, sort=False):
-        methods = dict(
-            list(case[["method", "agent", "seed", "error", "rounds", *_PAIRED]].groupby("method", sort=False))
-        )
+    needed = [*CASE, "agent", "seed", "error", "rounds", "tracking_loss", "idle_loss", "objective"]
+    for (env, settings), case in _pooled(episodes[needed]).groupby(CASE, sort=False):
+        methods = {method: _finished(own) for method, own in case.groupby("method", sort=False)}
         for (agent, first), (other, second) in itertools.combinations(methods.items(), 2):
             if seeds := set(first["seed"]) & set(second["seed"]):
                 one, two = (_statistics(own[own["seed"].isin(seeds)], salt) for salt, own in enumerate([first, second]))
                 for sign, names in ((1, (agent, other)), (-1, (other, agent))):
                     row = {"env": env, "settings": settings, "agent": names[0], "other": names[1], "seeds": len(seeds)}
-                    for name in [
-                        name for name in ("loss_reduction", "objective_per_round") if name in one and name in two
-                    ]:
+                    for name in ("loss_reduction", "objective_per_round"):
                         row |= _columns(name, sign * (one[name] - two[name]))
                     rows.append(row)
     return pd.DataFrame(rows, columns=None if rows else [*CASE, "agent", "other"])
-
-
-_PAIRED = ["tracking_loss", "idle_loss", "objective"]
 
 
 def _pooled(episodes: pd.DataFrame) -> pd.DataFrame:
@@ -95,20 +107,24 @@ def _pooled(episodes: pd.DataFrame) -> pd.DataFrame:
     return episodes.assign(method=method)
 
 
-def _statistics(own: pd.DataFrame, salt: int = 0) -> dict[str, Array]:
-    """Return each metric's resampled value, over the seeds that all of the agent's training runs finished."""
-    runs, finished = own["agent"].nunique(), own[own["error"] == ""]
-    finished = finished[finished.groupby("seed")["seed"].transform("size") == runs].sort_values(["agent", "seed"])
-    numbers = finished.select_dtypes("number").dropna(axis=1, how="any")
+def _finished(own: pd.DataFrame) -> pd.DataFrame:
+    """Return an agent's episodes on the seeds that all of its training runs finished."""
+    done = own[own["error"] == ""]
+    return done[done.groupby("seed")["seed"].transform("size") == own["agent"].nunique()].sort_values(["agent", "seed"])
+
+
+def _statistics(finished: pd.DataFrame, salt: int = 0) -> dict[str, Array]:
+    """Return each metric's resampled value. One that is undefined for some seed is left out."""
+    runs, numbers = finished["agent"].nunique(), finished.select_dtypes("number").dropna(axis=1, how="any")
     if finished.empty:
         return {}
     names = [name for name in numbers if name not in NOT_METRICS]
     means = {name: resampled_means(numbers[name].to_numpy(float).reshape(runs, -1), salt) for name in names}
     means["objective_per_round"] = means["objective"] / finished["rounds"].iloc[0]
     # These two are ratios of sums, not means of each episode's ratio.
-    means["loss_reduction"] = 1 - means["tracking_loss"] / np.where(means["idle_loss"], means["idle_loss"], np.nan)
+    means["loss_reduction"] = 1 - ratio(means["tracking_loss"], means["idle_loss"])
     if "clairvoyant_ratio" in means:
-        means["clairvoyant_ratio"] = means["objective"] / means["clairvoyant_objective"]
+        means["clairvoyant_ratio"] = ratio(means["objective"], means["clairvoyant_objective"])
     return means
 
 

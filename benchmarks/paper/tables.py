@@ -4,7 +4,7 @@ import pandas as pd
 
 from setpoint_gym.benchmarks.leaderboard import estimate_of
 from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, Outcomes
-from setpoint_gym.benchmarks.summary import interval, resampled_means
+from setpoint_gym.benchmarks.summary import interval, ratio, resampled_means
 
 QUANTITIES = ("with regularisers", "without", "mean", "sparsity")
 # Lesage-Landry and Taylor: Tables I and II and Section V-C, in %, in the order of QUANTITIES.
@@ -29,7 +29,7 @@ def comparison(outcomes: Outcomes) -> pd.DataFrame:
             (regularised["signal_l1"], plain["signal_l1"]),
         ]
         for quantity, (value, reference), published in zip(QUANTITIES, pairs, PUBLISHED[name], strict=True):
-            ours = interval(100 * (1 - resampled_means(value.to_numpy()) / resampled_means(reference.to_numpy())))
+            ours = interval(100 * (1 - ratio(resampled_means(value), resampled_means(reference))))
             rows.append((name, quantity, *ours, published))
     for regularised, quantity in ((True, "with regularisers"), (False, "without")):
         share = outcomes["EV", regularised].episodes["simultaneous_share"].to_numpy()

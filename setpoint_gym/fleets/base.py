@@ -19,7 +19,7 @@ class Loads(ABC):
     state: Array
     """Each load's state after that round, (batch, N)."""
     flexibility_kw: Array
-    """The smaller of what the fleet can add and shed, (batch,). A bid is a share of it."""
+    """What the fleet can both add and shed, (batch,); for TCLs, Σc₀. A bid is a share of it."""
     baseline_kw: Array | float = 0.0
     """What the fleet draws with no signal, (batch,)."""
 
