@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 
@@ -31,11 +29,3 @@ def workbook(tmp_path):
         return tmp_path / "data.xlsx"
 
     return write_workbook
-
-
-@pytest.fixture
-def published():
-    folder = Path(__file__).parents[3] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("the published data files are not beside this checkout")
-    return folder

@@ -1,0 +1,80 @@
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+ID = "SetpointEVField-full-v0"
+
+
+def sessions(*rows):
+    """Return a table from (hour of arrival, hours of stay, kWh)."""
+    arrival, stay, energy = np.array(rows, float).T
+    times = [pd.Timestamp("2024-05-06") + pd.to_timedelta((3600 * t).round(), "s") for t in (arrival, arrival + stay)]
+    return pd.DataFrame({"arrival": times[0], "departure": times[1], "energy_kwh": energy})
+
+
+@given(
+    stay=st.floats(0.5, 9),
+    share=st.floats(0.01, 0.99),
+    lean=st.floats(-1.5, 1.5),
+    discharging=st.booleans(),
+    seed=st.integers(0, 999),
+)
+def test_a_driver_who_can_be_served_leaves_with_exactly_their_energy(rollout, stay, share, lean, discharging, seed):
+    energy, rng = share * 7.2 * stay, np.random.default_rng(seed)
+    table = sessions((0, stay + 1 / 3600, energy))
+    env = gym.make(ID, sessions=table, n_loads=1, step_seconds=300, horizon=120, discharging=discharging)
+    log = rollout(env, lambda _: lean + rng.uniform(-1, 1))
+    power = log["load_power"][:, 0]
+    # A kWh that leaves the battery takes 1 / 0.81 kWh at the port to put back.
+    assert np.where(power > 0, power, power / 0.81).sum() / 12 == pytest.approx(energy, rel=1e-5, abs=1e-5)
+    assert (-7.2001 if discharging else 0) <= power.min() <= power.max() <= 7.2001
+    assert env.unwrapped.world.loads.totals()["energy_short_kwh"] == pytest.approx(0, abs=1e-6)
+    charge = log["load_state"][: int(12 * stay) - 1]
+    assert 0.2 - 1e-6 <= charge.min() <= charge.max() <= 1
+
+
+@pytest.mark.parametrize("lean", [-1, 0, 1])
+def test_no_synthetic_driver_leaves_short_over_two_days_of_random_signals(lean, rollout):
+    env, rng = gym.make(ID, step_seconds=300, horizon=576, noise_std=0.3), np.random.default_rng(0)
+    log = rollout(env, lambda _: lean + rng.uniform(-1, 1, 100))
+    assert env.unwrapped.world.loads.totals()["energy_short_kwh"] == pytest.approx(0, abs=1e-6)
+    assert_allclose(log["delivered"][:, 0], (log["load_power"] - log["baseline_power"]).sum(axis=1), atol=1e-3)
+    assert (np.diff(1 * (log["load_state"] > 0), axis=0) == -1).sum() > 150  # departures
+
+
+def test_no_signal_follows_the_plan(rollout):
+    log = rollout(gym.make(ID), 0.0)
+    assert_allclose(log["delivered"], 0, atol=1e-6)
+    assert log["load_power"].sum(axis=1).min() > 10
+
+
+def test_a_stay_that_is_too_short_gets_full_power_and_counts_its_shortfall(rollout):
+    env = gym.make(ID, sessions=sessions((0, 1, 10), (0, 2, 2)), n_loads=2)
+    log = rollout(env, -1.0)
+    assert sorted(log["baseline_power"][0]) == pytest.approx([1, 7.2])
+    assert_allclose(log["load_power"][:360].max(axis=1), 7.2, rtol=1e-5)
+    assert env.unwrapped.world.loads.totals()["energy_short_kwh"] == pytest.approx(2.8)
+
+
+@pytest.mark.parametrize(("signal", "discharging", "kw"), [(0.5, True, 4.6), (-0.5, True, -2.6), (-0.5, False, 1)])
+def test_power_is_linear_on_each_side_of_the_plan(signal, discharging, kw, rollout):
+    env = gym.make(ID, sessions=sessions((0, 2, 4)), n_loads=1, discharging=discharging)
+    log = rollout(env, signal, rounds=36)
+    assert_allclose(log["load_power"], kw, rtol=1e-6)
+    need_kwh = 4 - 0.1 * (kw if kw > 0 else kw / 0.81)
+    assert log["laxity"][-1, 0] == pytest.approx(1.9 - need_kwh / 7.2)
+    assert log["load_state"][-1, 0] == pytest.approx(1 - 0.9 * need_kwh / 60)
+
+
+def test_cars_that_find_no_port_are_counted_in_a_warning():
+    with pytest.warns(UserWarning, match="1 of 3 sessions are not replayed: 1 find all n_loads=2 ports taken"):
+        gym.make(ID, sessions=sessions((0, 5, 5), (1, 5, 5), (2, 5, 5)), n_loads=2)
+
+
+def test_sessions_without_flexibility_are_refused():
+    with pytest.raises(ValueError, match="offers no flexibility"):
+        gym.make(ID, sessions=sessions((0, 3, 90)))
