@@ -7,9 +7,11 @@ from setpoint_gym.checks import Array
 # Standard deviations, as shares of the nominal response.
 PRIOR_SPREAD = 0.3
 DRIFT_PER_ROUND = 0.001
+COMMON_DRIFT_PER_ROUND = 0.001
 FIRST_NOISE_GUESS = 0.2
 LEAST_NOISE = 0.003
 
+OWN_SHARE = 0.1  # of such a change is put down to single loads
 NOISE_MEMORY = 0.995
 SURPRISE = 16.0  # a squared standard score beyond which the loads are taken to have changed
 
@@ -18,6 +20,8 @@ class DiagonalBelief:
     """Keeps each entry's variance only: O(d), and exact as long as every round is fully metered.
 
     It learns the noise variance σ² from the size of its errors, and widens where they are too large to be noise.
+    The totals also correct a factor on all loads. Without it, a change in the whole fleet would be blamed on the
+    loads in use, and every other load would be tried in turn.
     """
 
     def __init__(self, batch: int, nominal: Array) -> None:
@@ -26,7 +30,7 @@ class DiagonalBelief:
         self._drift, unit = (DRIFT_PER_ROUND * nominal) ** 2, np.mean(nominal**2)
         self.noise, self._least_noise = np.full((batch, 1), FIRST_NOISE_GUESS**2 * unit), LEAST_NOISE**2 * unit
         self._evidence = 1 / (self.noise + PRIOR_SPREAD**2 * unit) ** 2
-        self._noise_estimate, self._bias = self.noise.copy(), np.zeros((batch, 1))
+        self._noise_estimate, (self._bias, self._common) = self.noise.copy(), np.zeros((2, batch, 1))
 
     def sample(self, normal: Array) -> Array:
         """Turn standard normal draws into a draw of c − mean."""
@@ -34,6 +38,7 @@ class DiagonalBelief:
 
     def drift(self) -> None:
         self._widen(self._drift)
+        self._common += COMMON_DRIFT_PER_ROUND**2
 
     def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
         """Take in the readings (batch, n) of those entries, in the rows where `seen` (batch, 1) holds."""
@@ -55,8 +60,9 @@ class DiagonalBelief:
         if not (active := size > 1e-12).any():
             return
         size = np.where(active, size, 1)
-        error = active * (total - np.vecdot(self.mean, signal)[:, None])
-        uncertain = np.vecdot(self._times(signal), signal)[:, None]
+        predicted = active * np.vecdot(self.mean, signal)[:, None]
+        error = active * total - predicted
+        uncertain = np.vecdot(self._times(signal), signal)[:, None] + self._common * predicted**2
         expected = uncertain + self.noise * size
         self._learn_noise(
             (np.minimum(error**2, SURPRISE * expected) - uncertain) / size, active * (size / expected) ** 2
@@ -66,11 +72,15 @@ class DiagonalBelief:
         self._bias = 0.8 * self._bias + 0.6 * np.sign(signal.sum(axis=1, keepdims=True)) * error / np.sqrt(expected)
         if (changed := active & (self._bias**2 > SURPRISE)).any():
             squares = signal**2
-            self._widen(changed * error**2 * squares / np.maximum(np.vecdot(squares, squares)[:, None], 1e-30))
+            self._widen(
+                OWN_SHARE * changed * error**2 * squares / np.maximum(np.vecdot(squares, squares)[:, None], 1e-30)
+            )
+            self._common += changed * error**2 / (predicted**2 + error**2 + 1e-30)
             self._bias *= ~changed
-        shared = active * self._times(signal)
-        expected = np.vecdot(shared, signal)[:, None] + self.noise * size
-        self.mean += shared * (error / expected)
+        shared, common = active * self._times(signal), self._common * predicted
+        expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size
+        self.mean += (shared + common * self.mean) * (error / expected)
+        self._common -= common**2 / expected
         self._narrow(shared / np.sqrt(expected))
 
     def _learn_noise(self, estimates: Array, weights: Array) -> None:

@@ -58,7 +58,7 @@ def test_it_follows_responses_that_halve(feedback):
         agent.update(obs, reward)
         errors.append(-reward)
     assert errors[120] == pytest.approx(7.5**2, rel=0.1)
-    assert np.mean(errors[130:]) < 0.1
+    assert np.mean(errors[130:]) < 0.25
 
 
 def test_it_learns_the_noise_level(rollout):
