@@ -3,6 +3,7 @@
 import copy
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +12,7 @@ from typing import Any
 
 from setpoint_gym.agents import AGENTS, Agent, BatchAgent, UnfitAgentError
 from setpoint_gym.benchmarks.cases import Case, describe, parse_assignment
-from setpoint_gym.benchmarks.rl.policy import FILES, Policy, PolicyAgent, Predictor
+from setpoint_gym.benchmarks.rl.policy import FACTS, FILES, Policy, PolicyAgent, Predictor
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
 from setpoint_gym.benchmarks.user_code import Bundle, UserObject
 from setpoint_gym.checks import check_count, check_name, require
@@ -96,6 +97,9 @@ def make_entrants(agent: Any, arguments: dict[str, Any] | None = None, base: Pat
     if isinstance(agent, str | Path):
         name, *assignments = re.split(r",\s*(?=\w+=)", str(agent))
         arguments = dict(map(parse_assignment, assignments)) | arguments
+        if name in (*AGENTS, *ALGORITHMS) and not arguments and (base / name / FACTS).is_file():
+            warnings.warn(f"{name} is taken as the trained folder ./{name}, not as the built-in agent", stacklevel=2)
+            name = f"./{name}"
         if name in ALGORITHMS:
             return _training_runs(name, arguments, base)
         source = _find(name, base)
