@@ -1,7 +1,7 @@
 """What the command line prints. Users' names are passed as `Text`, so that no markup in them is read."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pandas as pd
 from rich import box
@@ -50,8 +50,15 @@ def print_results(results: Results, markdown: bool = False) -> None:
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function that takes how many are done, and of how many."""
+    """Yield a function that takes how many are done, and of how many. The bar appears at its first call."""
     columns = TextColumn(unit), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as progress:
-        task = progress.add_task(unit)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+    progress = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
+    task = progress.add_task(unit)
+    with ExitStack() as shown:
+
+        def update(done: int, total: int) -> None:
+            if not progress.live.is_started:
+                shown.enter_context(progress)
+            progress.update(task, completed=done, total=total)
+
+        yield update

@@ -1,0 +1,131 @@
+import json
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from setpoint_gym import ENV_IDS
+from setpoint_gym.benchmarks import evaluate, load_results
+from setpoint_gym.benchmarks.cases import parse_assignment
+
+SHORT = "bench --env SetpointTCL-full-v0 --seeds 3 --set horizon=10 --out out"
+
+
+def test_bench_prints_and_writes_what_evaluate_returns(cli):
+    run = cli(f"{SHORT} --agent cogd,step_size=2e-4 --first-seed 5")
+    written, expected = (
+        pd.read_csv("out/episodes.csv"),
+        evaluate("SetpointTCL-full-v0", "cogd,step_size=2e-4", [5, 6, 7], horizon=10),
+    )
+    columns = ["env", "agent", "seed", "tracking_loss", "idle_loss", "objective"]
+    pd.testing.assert_frame_equal(written[columns], expected[columns])
+    printed = re.search(r"cogd,step_size=0.0002 +([\d.]+)", run.out)[1]
+    assert float(printed) == pytest.approx(100 - 100 * written.tracking_loss.sum() / written.idle_loss.sum(), abs=0.5)
+    assert run.status == 0
+    assert Path("out/tracking.png").read_bytes().startswith(b"\x89PNG")
+    assert {"numpy", "gymnasium", "setpoint-gym"} < set(json.loads(Path("out/run.json").read_text())["versions"])
+    assert printed in cli("show out --markdown").out
+
+
+def test_list_names_every_id_agent_and_suite(cli):
+    assert {*ENV_IDS, "bercogd", "priority-stack", "td3", "sparse", "field"} < set(cli("list").out.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("bench --env SetpointTLC-full-v0", "did you mean 'SetpointTCL-full-v0'"),
+        ("bench --agent kalmann", "did you mean 'kalman'"),
+        ("bench --agent cogd,stepsize=1", "did you mean 'step_size'"),
+        ("bench --agent cogd --env SetpointTCL-bandit-v0", "use SetpointTCL-full-v0"),
+        ("bench --agent nowhere.py:A", "there is no file"),
+        ("bench --agent json:loader", "json has no 'loader'"),
+        ("bench --agent pathlib:Path", "is not an agent"),
+        ("bench --agent runs/ppo", "no trained agent's folder"),
+        ("bench --set n_loads", "expected KEY=VALUE"),
+        ("bench --set n_loads=0", "n_loads=0"),
+        ("bench --set nloads=5", "did you mean 'n_loads'"),
+        ("bench --set n_loads=100000000000", "GB of memory"),
+        ("bench --set signal=missing.csv", "missing.csv"),
+        ("bench --suite sprase", "did you mean 'sparse'"),
+        ("bench --seeds 0", "--seeds"),
+        ("bench --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
+        ("train dqn --env SetpointTCL-full-v0 --out x", "unknown algorithm 'dqn'"),
+        ("show .", "not a result folder"),
+        ("bnech", "No such command"),
+    ],
+)
+def test_a_mistake_gets_one_line_with_its_cause_and_leaves_nothing_behind(cli, line, cause):
+    run = cli(line)
+    assert (run.status, run.err.count("\n"), list(Path().iterdir())) == (2, 1, [])
+    assert cause in run.err
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("7.5", 7.5), (".5", 0.5), ("False", False), ("(1, 2)", [1, 2]), ('{path="a"}', {"path": "a"}), ("a=b", "a=b")],
+)
+def test_set_reads_values_as_people_type_them(text, value):
+    assert parse_assignment(f"key={text}") == ("key", value)
+
+
+def test_a_failing_agent_is_reported_and_the_other_results_are_kept(cli):
+    Path("bad.py").write_text("""
+import numpy as np
+from setpoint_gym.agents import Agent
+
+class Nan(Agent):
+    def act(self, obs):
+        return np.full(100, np.nan if obs["progress"][0] > 0.25 else 0)
+
+class Raises(Agent):
+    def __init__(self, env, seed):
+        super().__init__(env, seed)
+        self.seed = seed
+
+    def act(self, obs):
+        return np.full(100, 1 / (self.seed - 1))
+""")
+    run = cli(f"{SHORT} --agent bad.py:Nan --agent bad.py:Raises --agent cogd")
+    assert run.status == 1
+    assert "bad.py:Nan failed on SetpointTCL-full-v0 horizon=10, seed 0, round 4: ValueError" in run.err
+    assert "bad.py:Raises failed on SetpointTCL-full-v0 horizon=10, seed 1, round 1: ZeroDivisionError" in run.err
+    assert re.search("bad.py:Raises .* 1 failed", run.out)
+    assert load_results("out").groupby("agent")["objective"].count().tolist() == [0, 2, 3]
+
+
+def test_a_folder_from_other_settings_or_other_code_is_left_alone(cli, agent_file):
+    cli(SHORT, "--agent", agent_file)
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    assert "other settings" in cli(f"{SHORT} --set n_loads=50 --agent", agent_file).err
+    Path("my code/helper.py").write_text("LEVEL = 0.25\n")
+    assert "differs in files" in cli(SHORT, "--agent", agent_file).err
+    assert "holds other results" in cli("paper --out out").err
+    assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
+
+
+def test_a_users_names_stay_text_in_the_page_and_the_spreadsheet(cli):
+    name = "=1+1 <script>$x^$[bold].py"
+    Path(name).write_text("from setpoint_gym.agents import Idle")
+    assert f"{name}:Idle" in cli(SHORT, "--agent", f"{name}:Idle").out
+    page = Path("out/report.html").read_text()
+    assert "&lt;script&gt;" in page
+    assert not re.search(r'<script|<link|(src|href)="(?!data:)', page)
+    assert pd.read_csv("out/episodes.csv")["agent"][0] == f"'{name}:Idle"
+    assert load_results("out")["agent"][0] == f"{name}:Idle"
+
+
+def test_paper_rebuilds_the_tables_and_figures(cli):
+    assert "95.89" in cli("paper --out out").out
+    table = pd.read_csv("out/tables.csv").set_index(["quantity", "experiment"])
+    # From an independent NumPy prototype, whose own figures move by 1.6 points between sets of 100 fleets.
+    prototype = {
+        "without": [96.0, 29.0, 52.9, 48.6, 99.4],
+        "with regularisers": [92.5, 27.6, 36.0, 48.8, 63.6],
+        "sparsity": [29.9, 3.9, 5.6, 29.6, 85.9],
+    }
+    for quantity, values in prototype.items():
+        assert table["ours"][quantity].tolist() == pytest.approx(values, abs=1.7)
+    assert ((table["ours_low"] <= table["ours"]) & (table["ours"] <= table["ours_high"])).all()
+    assert len(list(Path("out").glob("*.png"))) == Path("out/report.html").read_text().count("<img") == 6

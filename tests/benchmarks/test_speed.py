@@ -1,0 +1,19 @@
+"""The benchmark's bookkeeping. Nothing here depends on how fast the machine is."""
+
+import itertools
+
+import gymnasium as gym
+
+from setpoint_gym.benchmarks import speed
+
+
+def test_a_unit_of_work_is_a_load_step():
+    env = gym.make_vec("SetpointTCL-bandit-v0", 3, n_loads=7, horizon=5)
+    assert speed.episodes(env, count=2, units_per_step=3 * 7)() == 2 * 5 * 3 * 7
+    assert env.unwrapped.world.round == 5
+
+
+def test_times_are_per_unit_and_the_best_of_the_turns(monkeypatch):
+    clock = itertools.accumulate([0, 8, 0, 3, 0, 4, 0, 9])
+    monkeypatch.setattr(speed.time, "perf_counter", lambda: next(clock))
+    assert speed.best_times(lambda: 2, lambda: 1, turns=2) == (2, 3)
