@@ -1,0 +1,48 @@
+"""Folders as a release wrote them. Never write them again: add another for each new format."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from setpoint_gym.benchmarks import evaluate, load_results, rl
+from setpoint_gym.benchmarks.cli import main
+
+STORED = Path(__file__).parent
+EPISODES = pd.read_csv(STORED / "results-format-1" / "episodes.csv").dropna(axis=1, how="all")
+
+
+@pytest.fixture
+def copy(tmp_path, monkeypatch):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def test_a_result_folder_of_format_1_opens_whole():
+    pd.testing.assert_frame_equal(load_results(STORED / "results-format-1")[list(EPISODES)], EPISODES)
+
+
+def test_a_result_folder_of_format_1_resumes(copy):
+    pytest.importorskip("stable_baselines3")
+    journal = Path("results-format-1/journal.jsonl")
+    journal.write_text(journal.read_text().split("\n", 1)[1])
+    line = "bench --env SetpointTCL-partial-v0 --set horizon=20 --seeds 2 --agent pbcogd --agent agent-format-1"
+    assert main([*line.split(), "--out", "results-format-1"]) == 0
+    assert load_results("results-format-1")["objective"].tolist() == pytest.approx(EPISODES["objective"], rel=1e-4)
+
+
+def test_a_trained_agent_of_format_1_scores_as_it_did():
+    pytest.importorskip("stable_baselines3")
+    scores = evaluate("SetpointTCL-partial-v0", STORED / "agent-format-1", seeds=2, horizon=20)["objective"]
+    assert scores.tolist() == pytest.approx(EPISODES.query("agent == 'agent-format-1'")["objective"].tolist(), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("file", "load"), [("results-format-1/run.json", load_results), ("agent-format-1/agent.json", rl.Policy.load)]
+)
+def test_a_folder_from_a_later_release_is_refused(copy, file, load):
+    Path(file).write_text(json.dumps(json.loads(Path(file).read_text()) | {"format": 99}))
+    with pytest.raises(ValueError, match=r"has format 99.*upgrade setpoint-gym"):
+        load(Path(file).parent)
