@@ -1,6 +1,7 @@
 """The `setpoint-gym` command."""
 
 import inspect
+import io
 import sys
 import warnings
 from contextlib import nullcontext
@@ -140,6 +141,8 @@ def speed(markdown: Markdown = False) -> None:
 def main(arguments: list[str] | None = None) -> int:
     """Return 0, or 1 if an episode failed, 2 for a mistake in the request and 130 after Ctrl-C."""
     arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks μ and −
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)
         try:
