@@ -12,6 +12,8 @@ from setpoint_gym.world import Observation
 
 # Tuned on each fleet's defaults. Above 1, the overshoot makes up for acting a round late; from 2 the loop is unstable.
 GAINS = {"TCL": 1.4, "EV": 1.7, "TCLField": 1.4, "EVField": 1.2}
+GAIN_SLACK = 0.2
+MEMORY = 0.98
 
 
 def default_gain(task: Task, preview: bool) -> float:
@@ -23,6 +25,7 @@ class Integral(BatchAgent):
     """Send one signal to all loads, and add each round's error to it.
 
     `gain` is the share of the error that one round corrects, if the fleet responds as its nominal response says.
+    Where the fleet proves stronger, the gain is lowered, so that the loop stays stable.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", Integral, seeds=5)) > 0.99
@@ -36,7 +39,7 @@ class Integral(BatchAgent):
         self._up_kw, self._down_kw = self.task.nominal_range_kw
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
-        self._command_kw = np.zeros((self.batch, 1))
+        self._command_kw, self._move_kw, self._delivered_kw, self._got, self._asked = np.zeros((5, self.batch, 1))
         self.learn(obs)
 
     def decide(self, obs: Observation) -> Array:
@@ -45,7 +48,12 @@ class Integral(BatchAgent):
 
     def learn(self, obs: Observation) -> None:
         target = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
+        delivered_kw = obs["delivered"].astype(float)
+        # got / asked is the least-squares slope of the delivered power against the command.
+        self._got = MEMORY * self._got + self._move_kw * (delivered_kw - self._delivered_kw)
+        self._asked = MEMORY * self._asked + self._move_kw**2
+        loop_gain = self.gain * self._got / (self._asked + 1e-12)
+        gain = self.gain / np.maximum(1, loop_gain / (self.gain + GAIN_SLACK))
         # Anti-windup: the command never passes what a signal of ±1 stands for.
-        self._command_kw = (self._command_kw + self.gain * (target - obs["delivered"])).clip(
-            -self._down_kw, self._up_kw
-        )
+        command_kw = (self._command_kw + gain * (target - delivered_kw)).clip(-self._down_kw, self._up_kw)
+        self._command_kw, self._move_kw, self._delivered_kw = command_kw, command_kw - self._command_kw, delivered_kw

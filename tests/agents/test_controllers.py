@@ -14,6 +14,11 @@ def test_integral_control_sends_one_signal_and_removes_a_steady_error(n_loads, r
     assert log["delivered"][-1] == pytest.approx(0.3 * n_loads, rel=1e-4)
 
 
+def test_integral_control_stays_stable_on_a_fleet_far_stronger_than_the_nominal_one(rollout):
+    nominal, strong = (gym.make("SetpointEV-bandit-v0", horizon=60, setpoint=9, charge_kw=each) for each in (3, 9))
+    assert rollout(strong, Integral(nominal, gain=1))["delivered"][-20:] == pytest.approx(9, abs=0.5)
+
+
 def test_integral_control_does_not_wind_up(rollout):
     env = gym.make("SetpointTCL-bandit-v0", horizon=110, noise_std=0, setpoint=[1000] * 100 + [0] * 10)
     assert abs(rollout(env, Integral(env))["delivered"][-1]) < 1
