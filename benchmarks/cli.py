@@ -1,5 +1,6 @@
 """The `setpoint-gym` command."""
 
+import functools
 import inspect
 import io
 import sys
@@ -144,7 +145,8 @@ def main(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks μ and −
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", error=True)
+        say_once = functools.cache(say)
+        warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}", error=True)
         try:
             status = app(arguments, prog_name="setpoint-gym", standalone_mode=False) or 0
         except (KeyboardInterrupt, typer.Abort):

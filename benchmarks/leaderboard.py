@@ -38,10 +38,12 @@ def format_estimate(value: float, low: float = math.nan, high: float = math.nan)
     """Return `value [low, high]`, with digits enough to show the interval's width."""
     if pd.isna(value):
         return ""
-    if pd.isna(low) or high - low <= 1e-9 * abs(value):
-        return f"{value + 0:,.0f}" if abs(value) >= 1000 else f"{round(value, 9) + 0:.4g}"
+    if pd.isna(low) or high - low <= 1e-9 * abs(value) + 1e-6:
+        return f"{value + 0:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0:.4g}"
     digits = min(4, max(0, 1 - math.floor(math.log10(high - low) + 0.3)))
-    return "{:,.{d}f} [{:,.{d}f}, {:,.{d}f}]".format(value, low, high, d=digits)
+    return "{:,.{d}f} [{:,.{d}f}, {:,.{d}f}]".format(
+        *(round(each, digits) + 0 for each in (value, low, high)), d=digits
+    )
 
 
 def estimate_of(row: Mapping[str, Any], name: str, factor: float = 1) -> str:
