@@ -9,6 +9,7 @@ from setpoint_gym.world import Observation
 
 READINGS = ("baseline_power", "load_state", "laxity", "locked")
 MEMORY_ROUNDS = 100
+NEARLY_FULL_HOURS = 0.25  # at full power
 
 
 class ChargeStack:
@@ -65,7 +66,10 @@ class ChargeStack:
         raising = wanted > 0
         room = (charge > 0) * np.where(raising, most - natural, (down + natural) * (laxity > 2 * hours))
 
-        order = np.argsort(np.where(raising, laxity, -laxity), axis=1, kind="stable")
+        # A full car has no room upwards, so those that are nearly full rank as the laxest.
+        lacking_hours = np.maximum(1 - charge, 0) * fill_kw * hours / device["charge_kw"]
+        rank = np.where(lacking_hours < NEARLY_FULL_HOURS, 48 - lacking_hours, laxity)
+        order = np.argsort(np.where(raising, rank, -rank), axis=1, kind="stable")
         ranked = np.take_along_axis(room, order, axis=1)
         taken = np.empty_like(room)
         np.put_along_axis(taken, order, (np.abs(wanted) - np.cumsum(ranked, axis=1) + ranked).clip(0, ranked), axis=1)

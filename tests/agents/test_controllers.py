@@ -52,5 +52,10 @@ def test_the_stack_charges_the_cars_with_the_least_laxity_first(rollout):
     env = gym.make("SetpointEVField-full-v0", horizon=5, setpoint=40)
     log = rollout(env, PriorityStack(env))
     laxity, raised = log["laxity"][-2], log["action"][-1] > 0
-    waiting = ~raised & (log["load_state"][-2] > 0) & (log["load_state"][-2] < 0.999) & (log["locked"][-2] == 0)
+    waiting = ~raised & (log["load_state"][-2] > 0) & (log["load_state"][-2] < 0.97) & (log["locked"][-2] == 0)
     assert laxity[raised].max() <= laxity[waiting].min()
+
+
+def test_the_stack_keeps_cars_from_filling_up_so_that_meters_pay_off():
+    full, bandit = (evaluate(f"SetpointEVField-{each}-v0", PriorityStack, 10, bid=1.5) for each in ("full", "bandit"))
+    assert full["tracking_loss"].sum() < bandit["tracking_loss"].sum()
