@@ -10,15 +10,15 @@ from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-# Tuned on each fleet's defaults. Above 1, the overshoot makes up for acting a round late; from 2 the loop is unstable.
-GAINS = {"TCL": 1.4, "EV": 1.7, "TCLField": 1.4, "EVField": 1.2}
+# Tuned for each fleet. Above 1, the overshoot makes up for acting a round late; from 2 the loop is unstable.
+GAINS = {"TCL": 1.4, "EV": 1.7, "TCLField": 1.5, "EVField": 1.6}
 GAIN_SLACK = 0.2
 MEMORY = 0.98
 
 
-def default_gain(task: Task, preview: bool) -> float:
-    gain = GAINS.get(task.fleet, 1.0)
-    return min(gain, 1.0) if preview else gain
+def default_gain(task: Task) -> float:
+    """A preview leaves no lag to make up for, except that of on/off units."""
+    return 1.0 if task.preview and not task.device.get("switching") else GAINS.get(task.fleet, 1.0)
 
 
 class Integral(BatchAgent):
@@ -34,7 +34,7 @@ class Integral(BatchAgent):
 
     def __init__(self, env: Any, seed: Seeds = None, *, gain: float | None = None) -> None:
         super().__init__(env, seed)
-        self.gain = default_gain(self.task, self.task.preview > 0) if gain is None else gain
+        self.gain = default_gain(self.task) if gain is None else gain
         check_number("gain", self.gain, above=0)
         self._up_kw, self._down_kw = self.task.nominal_range_kw
 
