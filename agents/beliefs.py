@@ -20,13 +20,13 @@ class DiagonalBelief:
     """Keeps each entry's variance only: O(d), and exact as long as every round is fully metered.
 
     It learns the noise variance σ² from the size of its errors, and widens where they are too large to be noise.
-    The totals also correct a factor on all loads. Without it, a change in the whole fleet would be blamed on the
-    loads in use, and every other load would be tried in turn.
+    The totals also correct a factor on all unmetered loads. Without it, a change in the whole fleet would be blamed
+    on the loads in use, and every other load would be tried in turn.
     """
 
     def __init__(self, batch: int, nominal: Array) -> None:
         self.mean = np.tile(nominal, (batch, 1))
-        self.variance = (PRIOR_SPREAD * self.mean) ** 2
+        self.variance, self._unread = (PRIOR_SPREAD * self.mean) ** 2, np.ones(self.mean.shape, bool)
         self._drift, unit = (DRIFT_PER_ROUND * nominal) ** 2, np.mean(nominal**2)
         self.noise, self._least_noise = np.full((batch, 1), FIRST_NOISE_GUESS**2 * unit), LEAST_NOISE**2 * unit
         self._evidence = 1 / (self.noise + PRIOR_SPREAD**2 * unit) ** 2
@@ -37,8 +37,10 @@ class DiagonalBelief:
         return np.sqrt(self.variance) * normal
 
     def drift(self) -> None:
+        """Begin a round."""
         self._widen(self._drift)
         self._common += COMMON_DRIFT_PER_ROUND**2
+        self._unread.fill(True)
 
     def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
         """Take in the readings (batch, n) of those entries, in the rows where `seen` (batch, 1) holds."""
@@ -53,6 +55,7 @@ class DiagonalBelief:
             extra[:, entries] = changed * error**2
             self._widen(extra)
         self._correct_each(entries, error, seen)
+        self._unread[:, entries] = ~seen
 
     def observe_total(self, signal: Array, total: Array) -> None:
         """Take in total (batch, 1) = (c + w)ᵀ·signal. A row whose signal is 0 learns nothing."""
@@ -79,7 +82,7 @@ class DiagonalBelief:
             self._bias *= ~changed
         shared, common = active * self._times(signal), self._common * predicted
         expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size
-        self.mean += (shared + common * self.mean) * (error / expected)
+        self.mean += (shared + common * self._unread * self.mean) * (error / expected)
         self._common -= common**2 / expected
         self._narrow(shared / np.sqrt(expected))
 
