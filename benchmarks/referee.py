@@ -16,7 +16,7 @@ SUMMED = ("tracking_loss", "idle_loss", "objective")
 
 
 class Referee:
-    """Create it after `reset`, and call `record` after every step. docs/benchmarks.md defines the metrics."""
+    """Create it after `reset`, and call `record` after every step. docs/metrics.md defines the metrics."""
 
     def __init__(self, world: World) -> None:
         self._world, task, setpoint = world, world.task, world.scenario.setpoint

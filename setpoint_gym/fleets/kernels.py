@@ -1,4 +1,4 @@
-"""The field fleets' physics, compiled. Array code for the same rules is several times slower.
+"""The field fleets' physics, compiled. Array code for the same rules is over three times slower.
 
 Nothing is cached on disk, because an environment writes no file. A process compiles each kernel once.
 """

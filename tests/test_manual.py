@@ -1,0 +1,83 @@
+"""The code in the README, the docs and the examples runs, and their links lead somewhere."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from setpoint_gym.benchmarks import load_results, load_suite
+from setpoint_gym.benchmarks.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def users_files(tmp_path, monkeypatch):
+    """Work in a folder with the three files that the docs name."""
+    pytest.importorskip("pvlib")
+    monkeypatch.chdir(tmp_path)
+    times = pd.date_range("2024-07-15", periods=1000, freq="10s")
+    pd.DataFrame({"time": times, "RegD": np.sin(np.arange(1000) / 9)}).to_csv("regulation.csv", index=False)
+    arrival = pd.date_range("2024-07-15 08:00", periods=30, freq="5min")
+    sessions = {"arrival": arrival, "departure": arrival + pd.Timedelta(hours=6), "energy_kwh": 12}
+    pd.DataFrame(sessions).to_csv("charging.csv", index=False)
+    header = "LOCATION,Nowhere,-,-,-,0,40,-100,-6,10\nDESIGN CONDITIONS,0\n" + "COMMENTS,\n" * 5 + "DATA PERIODS,1,1\n"
+    Path("site.epw").write_text(header + "".join(f"2024,7,15,{hour},60,?,31{',0' * 28}\n" for hour in range(1, 25)))
+
+
+OUTCOMES = {
+    "README.md": lambda names: names["truncated"],
+    "agents.md": lambda names: names["episodes"]["loss_reduction"].min() > 0.9,
+    "benchmarks.md": lambda names: len(names["episodes"]) == 20,
+    "data.md": lambda names: [len(names[each]) for each in ("signal", "weather", "sessions")] == [1000, 24, 30],
+    "environments.md": lambda names: names["rewards"].shape == (64,),
+    "rl.md": lambda names: names["episodes"]["objective"].notna().all(),
+}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_python_on_a_page_runs(page, users_files):
+    if page == "rl.md":
+        pytest.importorskip("stable_baselines3")
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    assert OUTCOMES[page](names)
+
+
+def test_three_files_lead_to_a_report(users_files):
+    for line in blocks("data.md", "sh")[0].splitlines():
+        arguments = shlex.split(line)[1:]
+        assert main([*arguments, "--seeds", "2"]) == 0
+        assert load_results(arguments[-1]).query("agent == 'priority-stack'")["loss_reduction"].min() > 0.5
+        assert Path(arguments[-1], "report.html").is_file()
+
+
+def test_the_example_suite_loads(tmp_path):
+    (tmp_path / "mine.toml").write_text(blocks("benchmarks.md", "toml")[0])
+    assert [len(run.entrants) for run in load_suite(tmp_path / "mine.toml").runs] == [3, 3]
+
+
+@pytest.mark.parametrize(("name", "least"), [("custom_agent", 99), ("custom_fleet", 99), ("sb3_ppo", 0)])
+def test_an_example_runs_and_tracks(name, least, capsys):
+    if name == "sb3_ppo":
+        pytest.importorskip("stable_baselines3")
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert float(re.findall(r"loss reduction: (.*)%", capsys.readouterr().out)[-1]) > least
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")):
+        target = PAGES[page].parent / (path or page)
+        assert target.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
