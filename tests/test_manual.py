@@ -80,4 +80,4 @@ def test_links_lead_to_files_and_headings(page):
         target = PAGES[page].parent / (path or page)
         assert target.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(encoding="utf-8").lower()
+            assert f"#-{anchor}\n" in target.read_text(encoding="utf-8").lower().replace(" ", "-")
