@@ -137,5 +137,6 @@ def _colours(agents: Iterable[str]) -> dict[str, Any]:
     own, colours = dict(zip(COLOUR_ORDER, COLOURS, strict=False)), {}
     spare = itertools.cycle(COLOURS[len(own) :])
     for agent in dict.fromkeys(agents):
-        colours[agent] = own.pop(agent.partition(",")[0], None) or next(spare)
+        name = agent.partition(",")[0]
+        colours[agent] = own.pop(name) if name in own else next(spare)
     return colours
