@@ -73,6 +73,10 @@ class CaseMaker:
         return {name: self._resolve(name, value) for name, value in settings.items()}
 
     def _resolve(self, name: str, value: Any) -> Any:
+        if name == "render_mode" and value == "human":
+            raise ValueError(
+                "render_mode='human' would draw every round of every episode; use it with gym.make instead"
+            )
         if name == "fleet" and isinstance(value, str) and ":" in value:
             return UserObject.find(value, self.base)
         is_file = isinstance(value, str | os.PathLike | Mapping) and value != "synthetic"

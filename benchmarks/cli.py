@@ -1,6 +1,5 @@
 """The `setpoint-gym` command."""
 
-import functools
 import inspect
 import io
 import sys
@@ -50,6 +49,7 @@ def list_() -> None:
 
 @app.command()
 def bench(
+    context: typer.Context,
     suite: Annotated[
         str | None, Option(metavar="NAME", help="A built-in suite or a TOML file. Default: paper.")
     ] = None,
@@ -64,7 +64,8 @@ def bench(
     workers: Annotated[int, Option(min=1, help="Local processes.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Default: a folder in results/, named by the settings.")
+        Path | None,
+        Option(metavar="DIR", file_okay=False, help="Default: a folder in results/, named by the settings."),
     ] = None,
 ) -> None:
     """Run agents on the same seeded worlds, and write episodes.csv and report.html. Run it again to resume."""
@@ -75,7 +76,7 @@ def bench(
     for note in dict.fromkeys(plan.skipped):
         say(f"note: {note}", error=True)
     with dask_executor(scheduler) if scheduler else nullcontext() as executor:
-        folder = claim_folder(chosen, plan, out)
+        folder = claim_folder(chosen, plan, out, context.obj)
         if kept := sum("agent" in record and "error" not in record for record in folder.records()):
             say(f"note: {folder.path} already holds {kept} of these episodes; they are kept", error=True)
         with progress_bar("episodes") as progress:
@@ -93,12 +94,16 @@ def bench(
 @app.command()
 def show(folder: Annotated[Path, Argument(help="A folder written by bench.")], markdown: Markdown = False) -> None:
     """Print the tables of a result folder, finished or not."""
-    print_results(Results.of(ResultFolder(folder)), markdown)
+    results = Results.of(ResultFolder(folder))
+    print_results(results, markdown)
+    for message in results.manifest.get("warnings", []):
+        say(f"warning: {message}", error=True)
+    results.warn_if_unfinished()
 
 
 @app.command()
 def paper(
-    out: Annotated[Path, Option(metavar="DIR")] = Path("results/paper"),
+    out: Annotated[Path, Option(metavar="DIR", file_okay=False)] = Path("results/paper"),
     trials: Annotated[int, Option(min=2, max=10_000)] = 100,
     markdown: Markdown = False,
 ) -> None:
@@ -115,7 +120,7 @@ def paper(
 def train(
     algorithm: Annotated[str, Argument(metavar="ALGO", help="ppo, sac or td3.")],
     env: Annotated[str, Option(metavar="ID", help="An environment id.")],
-    out: Annotated[Path, Option(metavar="DIR", help="A new folder for the trained agent.")],
+    out: Annotated[Path, Option(metavar="DIR", file_okay=False, help="A new folder for the trained agent.")],
     steps: Annotated[int | None, Option(min=1, help="Environment steps. Default: the recipe's.")] = None,
     settings: Settings = None,
     seed: Annotated[int, Option(min=0, help="The training seed.")] = 0,
@@ -144,11 +149,17 @@ def main(arguments: list[str] | None = None) -> int:
     arguments = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page lacks μ and −
+    warned: list[str] = []
+
+    def warn_once(message: object, *_: object, **__: object) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
+            say(f"warning: {message}", error=True)
+
     with warnings.catch_warnings():
-        say_once = functools.cache(say)
-        warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}", error=True)
+        warnings.showwarning = warn_once
         try:
-            status = app(arguments, prog_name="setpoint-gym", standalone_mode=False) or 0
+            status = app(arguments, prog_name="setpoint-gym", standalone_mode=False, obj=warned) or 0
         except (KeyboardInterrupt, typer.Abort):
             status = 130
         except Exception as error:

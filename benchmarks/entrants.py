@@ -69,11 +69,7 @@ class Entrant:
                     f"{self.label} is not an agent: subclass setpoint_gym.agents.Agent, or offer predict()"
                 )
             return Player(lambda env, seed: Predictor(env, seed, source(**self.arguments)))
-        parameters = inspect.signature(source).parameters if not isinstance(source, type) else _parameters(source)
-        open_ended = any(each.kind in (each.VAR_KEYWORD, each.VAR_POSITIONAL) for each in parameters.values())
-        for name in () if open_ended else self.arguments:
-            check_name(f"argument of {self.label.partition(',')[0]}", name, set(list(parameters)[1:]) - {"seed"})
-        takes_seed = "seed" in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+        takes_seed = _check_constructor(self.label.partition(",")[0], source, self.arguments)
         return Player(partial(_construct, source, takes_seed, self.arguments), getattr(source, "batched", False))
 
     def check(self, case: Case, env: Any) -> Player | None:
@@ -142,8 +138,20 @@ def _label(name: str, arguments: dict[str, Any]) -> str:
     return ",".join([name, *(f"{key}={describe(value)}" for key, value in arguments.items())])
 
 
-def _parameters(kind: Any) -> dict[str, inspect.Parameter]:
-    return dict(list(inspect.signature(kind.__init__).parameters.items())[1:])
+def _check_constructor(name: str, source: Any, arguments: dict[str, Any]) -> bool:
+    """Require that `source(env, **arguments)` can be called, and return whether it also takes a seed."""
+    is_class = isinstance(source, type)
+    parameters = list(inspect.signature(source.__init__ if is_class else source).parameters.values())[is_class:]
+    if not parameters or (parameters[0].default is not inspect.Parameter.empty and parameters[0].name != "env"):
+        raise ValueError(f"{name} must take the environment first, as in __init__(self, env, seed=None, *, gain=1.0)")
+    named = {each.name: each for each in parameters[1:] if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
+    open_ended = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    for key in () if open_ended else arguments:
+        check_name(f"argument of {name}", key, [each for each in named if each != "seed"])
+    for key, parameter in named.items():
+        if parameter.default is parameter.empty and key not in (*arguments, "seed"):
+            raise ValueError(f"{name} needs the argument {key}; give it as in {name},{key}=VALUE")
+    return open_ended or "seed" in named
 
 
 def _construct(source: Any, takes_seed: bool, arguments: dict[str, Any], env: Any, seed: Any) -> Any:

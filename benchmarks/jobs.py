@@ -1,5 +1,6 @@
 """Cut a suite into jobs that any worker can run. The cut does not depend on the number of workers."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -103,6 +104,10 @@ def make_plan(suite: Suite) -> Plan:
                 plan.entries[-1] |= {"arguments": case.shown, "files": files}
         if played:
             add(Job(case, None, run.seeds), batch)
+    seeds_of: dict[str, list[int]] = {}
+    for entry in plan.entries:
+        if seeds_of.setdefault(name := f"{entry['env']} {entry['settings']}".strip(), entry["seeds"]) != entry["seeds"]:
+            warnings.warn(f"the agents on {name} play different seeds, so their means are not paired", stacklevel=3)
     for label, refusal in refusals.items():
         if all(entry["agent"] != label for entry in plan.entries):
             raise refusal

@@ -23,7 +23,9 @@ def write_report(folder: Path, results: Results) -> None:
     tracking = plots.png(plots.tracking_figure(results.rows))
     (folder / "tracking.png").write_bytes(tracking)
     manifest = results.manifest
-    parts = [page.text("p", manifest["description"]), *_failures(results), *_leaderboard(results), *_studies(results)]
+    parts = [page.text("p", manifest["description"])]
+    parts += [page.text("p", f"Warning: {message}") for message in manifest.get("warnings", [])]
+    parts += [*_failures(results), *_leaderboard(results), *_studies(results)]
     parts += [page.text("h2", "Tracking"), page.image(tracking, "Setpoint and delivered power, round by round")]
     parts += [page.text("h2", "Versions")]
     for versions in [manifest["versions"], *manifest.get("resumed_with", [])]:
@@ -59,7 +61,7 @@ def _leaderboard(results: Results) -> list[str]:
 
 def _studies(results: Results) -> list[str]:
     parts = []
-    if len(rows := studies.sweep(results, "communication", "n_observed", "bandit_probability")):
+    if len(rows := studies.sweep(results, "communication", "n_observed", "bandit_probability").query("failed == 0")):
         figure = plots.png(plots.communication_figure(rows))
         parts += [page.text("h2", "Loss against communication"), page.image(figure, "Loss against numbers reported")]
     if curves := studies.regret_curves(results):

@@ -1,5 +1,6 @@
 """Turn journal records into the table of episodes."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -41,6 +42,13 @@ class Results:
                     rows.setdefault(key, latest[key] | comparators | {"study": entry["study"]})
         return list(rows.values())
 
+    def warn_if_unfinished(self) -> None:
+        entries = self.manifest["entries"]
+        planned = {record_key(each | {"world": None, "seed": seed}) for each in entries for seed in each["seeds"]}
+        if len(self.rows) < len(planned):
+            message = f"only {len(self.rows)} of {len(planned)} episodes have finished; run the same command to resume"
+            warnings.warn(message, stacklevel=3)
+
     @cached_property
     def failures(self) -> list[Record]:
         return [record for record in {record_key(each): each for each in self.records}.values() if "error" in record]
@@ -73,5 +81,7 @@ def describe_failure(record: Record) -> str:
 
 
 def load_results(folder: str | Path) -> pd.DataFrame:
-    """Return the episodes of a result folder, finished or not."""
-    return Results.of(ResultFolder(folder)).episodes
+    """Return the episodes of a result folder, with a warning if it is unfinished."""
+    results = Results.of(ResultFolder(folder))
+    results.warn_if_unfinished()
+    return results.episodes

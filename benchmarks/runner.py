@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from pathlib import Path
@@ -55,11 +55,11 @@ def run_suite(
     return results.episodes
 
 
-def claim_folder(suite: Suite, plan: Plan, out: Path | None) -> ResultFolder:
+def claim_folder(suite: Suite, plan: Plan, out: Path | None, warned: Sequence[str] = ()) -> ResultFolder:
     """By default the folder is named after the settings, so the same command finds it again and no other does."""
     stem = re.sub(r"[^\w]+", "-", suite.name).strip("-")[:40] or "suite"
     path = out or Path("results", f"{stem}-{fingerprint(plan.entries)}")
-    return ResultFolder.claim(path, suite.name, suite.description, plan.entries)
+    return ResultFolder.claim(path, plan.entries, suite=suite.name, description=suite.description, warnings=warned)
 
 
 def fill_folder(

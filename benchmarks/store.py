@@ -69,13 +69,13 @@ class ResultFolder:
         self.manifest = read_versioned(self.path / MANIFEST, FORMAT)
 
     @classmethod
-    def claim(cls, path: Path, name: str, description: str, entries: list[Record]) -> "ResultFolder":
+    def claim(cls, path: Path, entries: list[Record], **about: Any) -> "ResultFolder":
         """Start a folder for these entries, or reopen the one that was started for exactly them."""
         if not (path / MANIFEST).exists():
             if present := [each for each in (JOURNAL, *DERIVED) if (path / each).exists()]:
                 raise FileExistsError(f"{path} already holds {present[0]} from elsewhere; choose another --out")
             path.mkdir(parents=True, exist_ok=True)
-            manifest = {"format": FORMAT, "suite": name, "description": description, "versions": package_versions()}
+            manifest = {"format": FORMAT, **about, "versions": package_versions()}
             write_atomically(path / MANIFEST, json.dumps(manifest | {"entries": entries}) + "\n")
         folder = cls(path)
         if (stored := folder.manifest["entries"]) != entries:

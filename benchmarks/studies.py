@@ -18,13 +18,17 @@ SERIES = ["env", "fixed", "agent"]
 
 
 def sweep(results: Results, study: str, *varied: str) -> pd.DataFrame:
-    """Return a study's complete rows, with the first varied argument as `x` and the unvaried ones as `fixed`."""
+    """Return a study's rows, with the first varied argument as `x` and the unvaried ones as `fixed`.
+
+    A series in which any episode failed keeps its rows but has no `x`, so that nothing is fitted to the rest of it.
+    """
     arguments = {entry["settings"]: entry["arguments"] for entry in results.manifest["entries"]}
     summary = results.summary
-    rows = summary[(summary["study"] == study) & (summary["failed"] == 0)]
+    rows = summary[summary["study"] == study]
     given = [arguments[settings] for settings in rows["settings"]]
     fixed = [" ".join(f"{name}={text}" for name, text in each.items() if name not in varied) for each in given]
-    return rows.assign(x=[float(each.get(varied[0], "nan")) for each in given], fixed=fixed, arguments=given)
+    rows = rows.assign(x=[float(each.get(varied[0], "nan")) for each in given], fixed=fixed, arguments=given)
+    return rows.assign(x=rows["x"].where(rows.groupby(SERIES)["failed"].transform("sum") == 0))
 
 
 def largest_bid(bids: Array, scores: Array) -> float:
@@ -42,14 +46,21 @@ def largest_bid(bids: Array, scores: Array) -> float:
 
 def bid_table(results: Results) -> pd.DataFrame:
     rows = []
-    for (env, fixed, agent), own in sweep(results, "bid", "bid").dropna(subset="x").groupby(SERIES, sort=False):
-        own, row = own.sort_values("x"), {"environment": f"{env} {fixed}".strip(), "agent": agent}
-        for version in [name for name in ("composite", "precision") if f"pjm_{name}" in own]:
-            bid = largest_bid(own["x"].to_numpy(), own[f"pjm_{version}"].to_numpy())
-            text = "none" if math.isnan(bid) else f"≥ {own['x'].max():g}" if math.isinf(bid) else f"{bid:.2f}"
-            row[f"largest bid, {version} score"] = text
-        rows.append(row)
+    for (env, fixed, agent), own in (
+        sweep(results, "bid", "bid").sort_values("x", kind="stable").groupby(SERIES, sort=False)
+    ):
+        cells = {f"largest bid, {name} score": _bid_text(own, f"pjm_{name}") for name in ("composite", "precision")}
+        rows.append({"environment": f"{env} {fixed}".strip(), "agent": agent} | cells)
     return pd.DataFrame(rows)
+
+
+def _bid_text(own: pd.DataFrame, score: str) -> str:
+    if own["failed"].any():
+        return "episodes failed"
+    if score not in own or own[score].isna().any():
+        return "no score"
+    bid = largest_bid(own["x"].to_numpy(), own[score].to_numpy())
+    return "none" if math.isnan(bid) else f"≥ {own['x'].max():g}" if math.isinf(bid) else f"{bid:.2f}"
 
 
 def regret_curves(results: Results) -> dict[tuple[str, str], pd.DataFrame]:

@@ -14,7 +14,7 @@ from setpoint_gym.benchmarks.rl.recipes import FIRST_TRAINING_SEED
 from setpoint_gym.checks import check_count, check_name
 
 SUITES = {path.stem: path for path in sorted((Path(__file__).parent / "suites").glob("*.toml"))}
-STUDIES = ("bid", "communication", "regret")
+STUDIES = {"bid": "bid", "communication": None, "regret": "horizon"}  # and the argument that each must vary
 DEFAULT_SEEDS = 100
 
 
@@ -59,6 +59,8 @@ def load_suite(name: str | Path) -> Suite:
     raw = path.read_bytes()
     try:
         document = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        if isinstance(document.get("run"), dict):
+            raise ValueError("write [[run]], with two brackets")
         _check_table("the suite", document, name=str, description=str, seeds=int | list, first_seed=int, run=list)
         maker = CaseMaker(path.parent)
         runs = [run for table in document.get("run", []) for run in _read_run(table, document, maker)]
@@ -138,6 +140,10 @@ def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterabl
         for arguments in _combinations(agent):
             entrants += make_entrants(agent.get("agent", ""), arguments, maker.base)
     for env, settings in itertools.product(_listed(table["env"]), _combinations(table)):
+        if (swept := STUDIES.get(study)) and swept not in settings:
+            raise ValueError(f'study = "{study}" needs a grid over {swept}')
+        if study == "regret" and "Field" in str(env):
+            raise ValueError(f"static regret is not defined on {env}")
         yield Run(maker(str(env), settings), tuple(entrants), seeds, study)
 
 

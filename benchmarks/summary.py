@@ -1,6 +1,7 @@
 """Means with bootstrap 95 % intervals, and paired differences."""
 
 import itertools
+import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -103,6 +104,14 @@ def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _pooled(episodes: pd.DataFrame) -> pd.DataFrame:
+    if (twice := episodes.duplicated([*CASE, "agent", "seed"])).any():
+        raise ValueError(
+            f"agent {episodes['agent'][twice].iloc[0]!r} has several rows for one seed; "
+            "tell them apart in the agent or settings column, as with episodes.assign(agent='mine')"
+        )
+    asked = episodes.groupby([*CASE, "seed"])["idle_loss"]
+    if (asked.max() > 1.000001 * asked.min()).any():
+        warnings.warn("rows with the same env, settings and seed had other setpoints, and do not compare", stacklevel=3)
     method = episodes["agent"].astype(str).str.replace(r"^((?:ppo|sac|td3)(?:,.*)?),seed=\d+$", r"\1", regex=True)
     return episodes.assign(method=method)
 

@@ -1,11 +1,12 @@
 """Load a user's code or trained folder, and carry it to workers that may not share the file system."""
 
+import ast
 import hashlib
 import importlib
 import importlib.util
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -106,18 +107,33 @@ def _import(root: Path, module: str) -> tuple[ModuleType, set[Path]]:
             exec(compile((root / module).read_bytes(), loaded.__file__, "exec"), vars(loaded))
         else:
             loaded = importlib.import_module(module)
-        files = set()
-        for name in set(sys.modules) - before | {loaded.__name__}:
-            path = Path(getattr(sys.modules[name], "__file__", None) or "/")
-            installed = name.split(".")[0] in ("setpoint_gym", *sys.stdlib_module_names) or path.is_relative_to(
-                sys.prefix
-            )
-            if (
-                path.suffix == ".py"
-                and path.is_relative_to(root)
-                and not installed
-                and "site-packages" not in path.parts
-            ):
-                files.add(path)
-                _user_modules.update({name} - before)
-        return loaded, files
+        path = Path(getattr(loaded, "__file__", None) or "/")
+        own = path.suffix == ".py" and path.is_relative_to(root) and "site-packages" not in path.relative_to(root).parts
+        modules = _modules_beside(root, path, module.removesuffix(".py")) if own else {}
+        _user_modules.update(set(modules) - before)
+        return loaded, {path, *modules.values()} if own else set()
+
+
+def _modules_beside(root: Path, path: Path, module: str) -> dict[str, Path]:
+    """Return the modules under `root` that the file needs, by name. Reading the source finds late imports too."""
+    found: dict[str, Path] = {}
+    waiting = [module, *_imported_names(path, root)]
+    while waiting:
+        name = waiting.pop()
+        if not name or name in found or name.partition(".")[0] == "setpoint_gym":
+            continue
+        waiting.append(name.rpartition(".")[0])
+        stem = root.joinpath(*name.split("."))
+        if source := next(filter(Path.is_file, [stem / "__init__.py", Path(f"{stem}.py")]), None):
+            found[name] = source
+            waiting += _imported_names(source, root)
+    return found
+
+
+def _imported_names(path: Path, root: Path) -> Iterator[str]:
+    for node in ast.walk(ast.parse(path.read_bytes(), path)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = [*path.relative_to(root).parts[: -node.level], *filter(None, [node.module])]
+            yield from (".".join([*package, alias.name]) for alias in node.names)

@@ -45,7 +45,8 @@ def check_name(kind: str, name: Any, known: Iterable[str]) -> None:
     if name not in known:
         near = get_close_matches(str(name), known, n=1)
         hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
-        raise ValueError(f"unknown {kind} {name!r}; {hint} from {', '.join(known)}")
+        choices = f"{hint} from {', '.join(known)}" if known else "there are none"
+        raise ValueError(f"unknown {kind} {name!r}; {choices}")
 
 
 def checked_range(name: str, value: Any, **limits: float) -> tuple[float, float]:

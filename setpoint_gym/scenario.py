@@ -30,8 +30,8 @@ class Scenario:
     fleet_seed: int | None = None
 
     def __post_init__(self) -> None:
-        check_number("mean_weight", self.mean_weight, least=0)
-        check_number("sparsity_weight", self.sparsity_weight, least=0)
+        check_number("mean_weight", self.mean_weight, least=0, most=1e15)
+        check_number("sparsity_weight", self.sparsity_weight, least=0, most=1e15)
         check_count("preview", self.preview, least=0)
         if self.fleet_seed is not None:
             check_count("fleet_seed", self.fleet_seed, least=0)

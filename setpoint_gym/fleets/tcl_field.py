@@ -96,7 +96,7 @@ class TCLFieldFleet(ThermalFleet):
         """Settle `outdoor`, and `mode` if it is open: cooling if the weather allows it, or else heating."""
         series, cycle = None, DailyCycle()
         if isinstance(self.weather, Real):
-            check_number("weather", self.weather, least=-90, most=70)
+            check_number("weather", self.weather, least=-90, most=60)
             cycle = DailyCycle((float(self.weather),) * 2, (0, 0))
         elif self.weather is not None and not (isinstance(self.weather, str) and self.weather == "synthetic"):
             from setpoint_gym.data import as_weather  # loads pandas, which the plain environments do without

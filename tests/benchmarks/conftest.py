@@ -7,11 +7,11 @@ from setpoint_gym.benchmarks.cli import main
 
 AGENT_FILE = """
 import numpy as np
-from helper import LEVEL
 from setpoint_gym.agents import Agent
 
 class Steady(Agent):
     def act(self, obs):
+        from helper import LEVEL
         return LEVEL + 0.01 * self.rng.random(self.task.n_loads)
 """
 
@@ -31,7 +31,7 @@ def cli(tmp_path, monkeypatch, capsys):
 
 @pytest.fixture
 def agent_file(tmp_path):
-    """The SPEC of an agent in a folder of its own, which imports a module beside it."""
+    """The SPEC of an agent in a folder of its own, which imports a module beside it only when it acts."""
     folder = tmp_path / "my code"
     folder.mkdir()
     (folder / "helper.py").write_text("LEVEL = 0.1\n")

@@ -1,4 +1,5 @@
 import json
+import os
 import re
 from pathlib import Path
 
@@ -52,6 +53,9 @@ def test_list_names_every_id_agent_and_suite(cli):
         ("bench --seeds 0", "--seeds"),
         ("bench --workers 2 --scheduler tcp://127.0.0.1:1", "not both"),
         ("train dqn --env SetpointTCL-full-v0 --out x", "unknown algorithm 'dqn'"),
+        ("bench --set render_mode=human", "use it with gym.make"),
+        ("bench --agent idle,gain=1", "'gain'; there are none"),
+        (f"paper --out {os.devnull}/x", "Not a directory"),
         ("show .", "not a result folder"),
         ("bnech", "No such command"),
     ],
@@ -103,6 +107,20 @@ def test_a_folder_from_other_settings_or_other_code_is_left_alone(cli, agent_fil
     assert "differs in files" in cli(SHORT, "--agent", agent_file).err
     assert "holds other results" in cli("paper --out out").err
     assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
+
+
+def test_an_unfinished_folder_says_so(cli):
+    cli(f"{SHORT} --agent idle")
+    journal = Path("out/journal.jsonl")
+    journal.write_text(journal.read_text().split("\n", 1)[1])
+    assert "only 2 of 3 episodes have finished" in cli("show out").err
+
+
+def test_a_warning_about_the_data_is_given_once_and_kept_with_the_results(cli):
+    Path("gap.csv").write_text("time (s),signal\n" + "".join(f"{300 * t},0.5\n" for t in range(30) if t != 15))
+    assert cli(f"{SHORT} --agent idle --agent cogd --set signal=gap.csv").err.count("no episode spans a gap") == 1
+    assert "no episode spans a gap" in cli("show out").err
+    assert "no episode spans a gap" in Path("out/report.html").read_text()
 
 
 def test_a_users_names_stay_text_in_the_page_and_the_spreadsheet(cli):

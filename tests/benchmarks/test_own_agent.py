@@ -1,3 +1,6 @@
+import sys
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pandas as pd
@@ -5,13 +8,20 @@ import pytest
 
 from setpoint_gym.agents import AGENTS, BCOGD, Agent
 from setpoint_gym.benchmarks import AgentCheckError, check_agent, evaluate
+from setpoint_gym.benchmarks.user_code import UserObject
 
 BANDIT = "SetpointTCL-bandit-v0"
 pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_a_name_a_class_an_instance_and_a_factory_score_the_same():
-    forms = ["bcogd", "setpoint_gym.agents:BCOGD", BCOGD(gym.make(BANDIT, horizon=9), seed=99), lambda env: BCOGD(env)]
+    forms = [
+        "bcogd",
+        "setpoint_gym.agents:BCOGD",
+        BCOGD(gym.make(BANDIT, horizon=9), seed=99),
+        lambda env: BCOGD(env),
+        partial(BCOGD, mean_weight=0),
+    ]
     for form in forms:
         expected = evaluate(BANDIT, BCOGD, seeds=3, horizon=9)["objective"]
         pd.testing.assert_series_equal(evaluate(BANDIT, form, seeds=3, horizon=9)["objective"], expected)
@@ -23,6 +33,29 @@ def test_any_object_with_predict_is_an_agent():
             return np.zeros(100), None
 
     assert evaluate(BANDIT, Model(), seeds=2, horizon=5)["loss_reduction"].tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("constructor", "cause"),
+    [(lambda self, k=1: None, "must take the environment first"), (lambda self, env, k: None, "needs the argument k")],
+)
+def test_a_constructor_that_cannot_be_called_is_refused_before_any_episode(constructor, cause):
+    with pytest.raises(ValueError, match=cause):
+        evaluate(BANDIT, type("Mine", (Agent,), {"__init__": constructor}))
+
+
+def test_a_package_beside_the_agent_travels_with_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    sources = {
+        "mine.py": "from kit.one import Idle",
+        "kit/__init__.py": "",
+        "kit/one.py": "from .two import Idle",
+        "kit/two.py": "from setpoint_gym.agents import Idle",
+    }
+    (tmp_path / "kit").mkdir()
+    for name, source in (sources | {"unused.py": ""}).items():
+        (tmp_path / name).write_text(source)
+    assert set(UserObject.find("mine.py:Idle", tmp_path).bundle.files) == set(sources)
 
 
 def test_evaluate_warns_of_a_failed_episode():

@@ -43,6 +43,8 @@ def test_a_users_suite_runs_every_point_of_its_grids_on_the_same_worlds(tmp_path
         (f"{RUN}grid = {{ n_loads = 5 }}", "must be a list"),
         (f"{RUN}seeds = [1, 1]", "none twice"),
         (f"{RUN}seeds = [{2**40}]", "training seeds"),
+        (f'{RUN}study = "bid"', "needs a grid over bid"),
+        (RUN.replace("[[run]]", "[run]"), "two brackets"),
         (RUN.replace("idle", "idel"), "did you mean 'idle'"),
     ],
 )
@@ -52,6 +54,25 @@ def test_a_faulty_suite_is_refused_with_its_file_and_the_cause(tmp_path, text, c
         load_suite(tmp_path / "mine.toml")
 
 
+def test_agents_on_different_seeds_get_a_warning(tmp_path):
+    (tmp_path / "mine.toml").write_text(f"{RUN}seeds = [1]\n{RUN.replace('idle', 'cogd')}seeds = [2]")
+    with pytest.warns(UserWarning, match="play different seeds"):
+        make_plan(load_suite(tmp_path / "mine.toml"))
+
+
+def test_no_largest_bid_is_given_for_an_agent_that_failed_at_some_bid(cli):
+    Path("shy.py").write_text(
+        "from setpoint_gym.agents import Integral\n"
+        "class Shy(Integral):\n"
+        "    def act(self, obs):\n"
+        "        return super().act(obs) if self.task.setpoint_scale < 100 else None"
+    )
+    study = 'study = "bid"\nseeds = 2\nset = { signal = "synthetic", horizon = 9 }\ngrid = { bid = [0.1, 0.2, 1] }'
+    Path("mine.toml").write_text(RUN.replace("idle", "shy.py:Shy") + study)
+    assert "episodes failed" in cli("bench --suite mine.toml").out
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", SUITES)
 def test_every_agent_of_a_built_in_suite_fits_its_case(name):
     plan = make_plan(load_suite(name))

@@ -42,6 +42,13 @@ def test_a_paired_difference_cancels_what_the_worlds_share():
     assert row["loss_reduction"] == pytest.approx(-0.01)
 
 
+def test_tables_that_only_look_alike_are_not_compared_in_silence():
+    with pytest.raises(ValueError, match="'a' has several rows for one seed"):
+        summarise(pd.concat([episodes({"a": [1]}), episodes({"a": [2]})]))
+    with pytest.warns(UserWarning, match="had other setpoints"):
+        paired_differences(pd.concat([episodes({"a": [1]}), episodes({"b": [2]}, idle_loss=50)]))
+
+
 def test_a_failed_training_run_takes_its_seed_from_both_sides():
     table = episodes({"ppo,seed=0": [11, 21, 91], "ppo,seed=1": [11, 21, np.nan], "cogd": [10, 20, 90]})
     row = paired_differences(table).set_index("agent").loc["ppo"]

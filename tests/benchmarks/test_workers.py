@@ -99,7 +99,8 @@ def test_the_same_command_resumes_after_an_interruption(cli, trap, stop, workers
     if stop == signal.SIGINT:
         assert (process.returncode, "Traceback" in message, "to resume" in message) == (130, False, True)
     if workers == 1:
-        assert len(load_results("out")) == 6 + 3
+        with pytest.warns(UserWarning, match="only 9 of 12"):
+            assert len(load_results("out")) == 6 + 3
     with Path("out/journal.jsonl").open("a") as journal:
         journal.write('{"env": "a line cut sho')
     assert [cli(f"{line} --out {out}").status for out in ("out", "reference")] == [0, 0]
