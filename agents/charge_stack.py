@@ -20,7 +20,7 @@ class ChargeStack:
 
     def __init__(self, task: Task, batch: int) -> None:
         self._task = task
-        metered = (task.n_observed or task.n_loads) if "laxity" in task.observation_space.spaces else 0
+        metered = task.n_metered if "laxity" in task.observation_space.spaces else 0
         self._share = metered / task.n_loads
         self._cars = {key: np.zeros((batch, metered)) for key in READINGS}
         self._nominal_kw = (1 - self._share) * np.array(task.nominal_range_kw)
@@ -66,7 +66,7 @@ class ChargeStack:
         raising = wanted > 0
         room = (charge > 0) * np.where(raising, most - natural, (down + natural) * (laxity > 2 * hours))
 
-        # A full car has no room upwards, so those that are nearly full rank as the laxest.
+        # A full car has no room upwards, so those that are nearly full rank above any laxity, which ends at 24.
         lacking_hours = np.maximum(1 - charge, 0) * fill_kw * hours / device["charge_kw"]
         rank = np.where(lacking_hours < NEARLY_FULL_HOURS, 48 - lacking_hours, laxity)
         order = np.argsort(np.where(raising, rank, -rank), axis=1, kind="stable")

@@ -47,8 +47,7 @@ class KalmanDispatch(BatchAgent):
         # how the total changed with the signal, and what no signal explains is taken to last.
         self._field = task.fleet.endswith("Field")
         self.exploration = 0 if self._field else exploration
-        n_metered = 0 if self._field or task.feedback == "bandit" else task.n_observed or task.n_loads
-        self._metered = last_loads(n_metered, task.n_loads, self.size)
+        self._metered = last_loads(0 if self._field else task.n_metered, task.n_loads, self.size)
         self._dense = self.size <= dense_limit and task.feedback != "full" and not self._field
         self._prior = (
             np.full(self.size, np.mean(task.nominal_range_kw) / self.size) if self._field else task.nominal_response

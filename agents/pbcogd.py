@@ -48,7 +48,7 @@ class PBCOGD(CompositeDescent):
         if n_observed is None:
             n_observed = task.n_observed or min(DEFAULT_N_OBSERVED, max(1, task.n_loads - 1))
         check_n_observed(n_observed, task.n_loads)
-        if n_observed > (shown := task.n_observed or task.n_loads):
+        if n_observed > (shown := task.n_metered):
             raise ValueError(f"n_observed={n_observed} must be at most the {shown} loads that the environment meters")
         self._metered = last_loads(n_observed, task.n_loads, self.size)
         self._read = last_loads(n_observed, shown, shown * self.size // task.n_loads)

@@ -25,7 +25,7 @@ class UnitModel:
         self.typical_kw = sum(task.nominal_range_kw) / task.n_loads
         self.typical_duty = task.nominal_range_kw[1] / sum(task.nominal_range_kw)
         self._need_per_degree = (1 if device["mode"] == "cooling" else -1) / device["comfort_band"]
-        self._unmetered = task.n_loads - (0 if task.feedback == "bandit" else task.n_observed or task.n_loads)
+        self._unmetered = task.n_loads - task.n_metered
         self._rate, self._keep = (
             task.step_seconds / HALF_BAND_SECONDS,
             math.exp(-task.step_seconds / FORGETTING_SECONDS),

@@ -44,6 +44,11 @@ class Task:
     bandit_probability: float | None = None
     """Under Bernoulli feedback, p."""
 
+    @property
+    def n_metered(self) -> int:
+        """How many loads ever show their own readings. They are the last ones."""
+        return 0 if self.feedback == "bandit" else self.n_observed or self.n_loads
+
 
 def last_loads(count: int, n_loads: int, size: int) -> Array:
     """Return where the last `count` loads stand in a vector of `size` entries, made of blocks of `n_loads`."""

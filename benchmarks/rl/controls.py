@@ -32,7 +32,7 @@ class Controls:
         self._readings = [
             key for key in task.observation_space if key not in (*AGGREGATE_KEYS, "observed", "observed_next")
         ]
-        self._metered = last_loads(task.n_observed or task.n_loads, task.n_loads, len(task.nominal_response))
+        self._metered = last_loads(task.n_metered, task.n_loads, len(task.nominal_response))
         self._switching = bool(task.device.get("switching")) and bool(self._readings)
         self.n_inputs = 7 + min(task.preview, PREVIEW_USED) + len(self._readings)
         self.n_outputs = 1 + bool(self._readings) + self._switching
