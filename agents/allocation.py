@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from setpoint_gym.agents.descent import Bounds
+from setpoint_gym.agents.descent import Bounds, shrink_and_clip
 from setpoint_gym.checks import Array
 
 LEAST_CURVATURE = 1e-9  # picks the least-norm signal where several are equally good
@@ -21,10 +21,7 @@ def allocate(
     rate, offset, dead = response / double, slope / double, sparsity_weight / double
 
     def at(price: Array) -> tuple[Array, Array]:
-        signal = price * rate - offset
-        if sparsity_weight:
-            signal -= np.minimum(np.maximum(signal, -dead), dead)
-        np.minimum(np.maximum(signal, low, out=signal), high, out=signal)
+        signal = shrink_and_clip(price * rate - offset, dead if sparsity_weight else None, box)
         return signal, price / 2 + np.vecdot(response, signal)[:, None] - target
 
     reach = 2 * (np.abs(target) + np.vecdot(np.abs(response), np.maximum(high, -low))[:, None]) + 1

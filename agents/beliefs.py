@@ -11,9 +11,9 @@ COMMON_DRIFT_PER_ROUND = 0.001
 FIRST_NOISE_GUESS = 0.2
 LEAST_NOISE = 0.003
 
-OWN_SHARE = 0.1  # of such a change is put down to single loads
 NOISE_MEMORY = 0.995
 SURPRISE = 16.0  # a squared standard score beyond which the loads are taken to have changed
+OWN_SHARE = 0.1  # of such a change is put down to single loads
 
 
 class DiagonalBelief:
@@ -65,7 +65,8 @@ class DiagonalBelief:
         size = np.where(active, size, 1)
         predicted = active * np.vecdot(self.mean, signal)[:, None]
         error = active * total - predicted
-        uncertain = np.vecdot(self._times(signal), signal)[:, None] + self._common * predicted**2
+        shared = self._times(signal)
+        uncertain = np.vecdot(shared, signal)[:, None] + self._common * predicted**2
         expected = uncertain + self.noise * size
         self._learn_noise(
             (np.minimum(error**2, SURPRISE * expected) - uncertain) / size, active * (size / expected) ** 2
@@ -80,7 +81,8 @@ class DiagonalBelief:
             )
             self._common += changed * error**2 / (predicted**2 + error**2 + 1e-30)
             self._bias *= ~changed
-        shared, common = active * self._times(signal), self._common * predicted
+            shared = self._times(signal)
+        shared, common = active * shared, self._common * predicted
         expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size
         self.mean += (shared + common * self._unread * self.mean) * (error / expected)
         self._common -= common**2 / expected

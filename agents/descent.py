@@ -20,11 +20,14 @@ def proximal_step(
 
     The problem separates by coordinate, so shrinking and then clipping is exact.
     """
-    moved = point - step_size * gradient
-    if sparsity_weight:
-        threshold = step_size * sparsity_weight
-        moved -= moved.clip(-threshold, threshold)
-    return np.minimum(np.maximum(moved, box[0], out=moved), box[1], out=moved)
+    return shrink_and_clip(point - step_size * gradient, step_size * sparsity_weight if sparsity_weight else None, box)
+
+
+def shrink_and_clip(values: Array, threshold: Array | float | None, box: Bounds) -> Array:
+    """Move `values` towards 0 by up to the threshold, if there is one, and then into the box. It works in place."""
+    if threshold is not None:
+        values -= values.clip(-threshold, threshold)
+    return np.minimum(np.maximum(values, box[0], out=values), box[1], out=values)
 
 
 def one_point_gradient(loss: Array, direction: Array, delta: Array | float) -> Array:
