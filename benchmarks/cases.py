@@ -91,6 +91,11 @@ class CaseMaker:
         return self._read[key]
 
 
+def case_name(env: str, settings: str) -> str:
+    """Return the name that tables, plots and messages give a case."""
+    return f"{env} {settings}".strip()
+
+
 def describe(value: Any) -> str:
     """Return a value as short text. Values that differ get different text, except functions of the same name."""
     if isinstance(value, str | os.PathLike):

@@ -8,7 +8,7 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from setpoint_gym.agents import UnfitAgentError
-from setpoint_gym.benchmarks.cases import Case
+from setpoint_gym.benchmarks.cases import Case, case_name
 from setpoint_gym.benchmarks.comparators import comparator_records
 from setpoint_gym.benchmarks.entrants import Entrant
 from setpoint_gym.benchmarks.episodes import play_seeds
@@ -106,7 +106,8 @@ def make_plan(suite: Suite) -> Plan:
             add(Job(case, None, run.seeds), batch)
     seeds_of: dict[str, list[int]] = {}
     for entry in plan.entries:
-        if seeds_of.setdefault(name := f"{entry['env']} {entry['settings']}".strip(), entry["seeds"]) != entry["seeds"]:
+        name = case_name(entry["env"], entry["settings"])
+        if seeds_of.setdefault(name, entry["seeds"]) != entry["seeds"]:
             warnings.warn(f"the agents on {name} play different seeds, so their means are not paired", stacklevel=3)
     for label, refusal in refusals.items():
         if all(entry["agent"] != label for entry in plan.entries):

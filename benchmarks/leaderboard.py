@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from setpoint_gym.benchmarks.cases import case_name
 from setpoint_gym.benchmarks.summary import CASE
 
 # column of the summary: heading, factor
@@ -69,7 +70,7 @@ def leaderboard(
     rows = []
     for (env, settings), case in summary[summary["study"] != "bid"].groupby(CASE, sort=False):
         for row in case.to_dict("records"):
-            cells = {"environment": f"{env} {settings}".strip(), "agent": agent_name(row)}
+            cells = {"environment": case_name(env, settings), "agent": agent_name(row)}
             cells |= {heading: estimate_of(row, name, factor) for name, (heading, factor) in columns.items()}
             behind = pairs.get((env, settings, row["agent"], case["agent"].iloc[0]), {})
             cells["objective − best's"] = estimate_of(behind, "objective_per_round")

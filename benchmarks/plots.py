@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from setpoint_gym.benchmarks.cases import case_name
 from setpoint_gym.benchmarks.leaderboard import agent_name
 from setpoint_gym.benchmarks.pjm import QUALIFYING_SCORE
 from setpoint_gym.benchmarks.store import Record
@@ -50,7 +51,7 @@ def tracking_figure(rows: list[Record]) -> Figure:
     traced = [row for row in rows if "trace" in row]
     cases: dict[str, list[Record]] = {}
     for row in [row for row in traced if not row["study"]] or traced:
-        cases.setdefault(f"{row['env']} {row['settings']}".strip(), []).append(row)
+        cases.setdefault(case_name(row["env"], row["settings"]), []).append(row)
     colours = _colours(row["agent"] for row in traced)
     figure, axes = panels(max(1, min(len(cases), LARGEST_PANEL_COUNT)))
     for panel, (name, own) in zip(axes, cases.items(), strict=False):
@@ -80,7 +81,7 @@ def ranking_figure(summary: pd.DataFrame) -> Figure:
         panel.set(xlabel="objective a round (lower is better)", ylim=(len(case) - 0.5, -0.5))
         if case["objective_per_round"].max() > 10 * case["objective_per_round"].min() > 0:
             panel.set_xscale("log")
-        panel.set_title(plain(" ".join(names)), fontsize=10, loc="left")
+        panel.set_title(plain(case_name(*names)), fontsize=10, loc="left")
     return figure
 
 
@@ -122,7 +123,7 @@ def bid_figure(rows: pd.DataFrame) -> Figure:
             _band(panel, own["x"], own, "pjm_precision", ".-", colours[agent], agent)
         panel.axhline(QUALIFYING_SCORE, color="black", linestyle=":")
         panel.set(xlabel="bid, as a share of the flexibility", ylabel="PJM-style precision", ylim=(0, 1))
-        panel.set_title(plain(" ".join(names)), fontsize=10, loc="left")
+        panel.set_title(plain(case_name(*names)), fontsize=10, loc="left")
         panel.legend(fontsize=8)
     return figure
 

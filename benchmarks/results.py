@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from setpoint_gym.benchmarks.cases import case_name
 from setpoint_gym.benchmarks.jobs import record_key
 from setpoint_gym.benchmarks.store import Record, ResultFolder
 from setpoint_gym.benchmarks.summary import paired_differences, summarise
@@ -29,29 +30,37 @@ class Results:
         return cls(folder.manifest, folder.records())
 
     @cached_property
-    def rows(self) -> list[Record]:
-        """Each episode's record with its world's comparators, in the order of the suite."""
-        latest = {record_key(record): record for record in self.records}
-        rows: dict[tuple[Any, ...], Record] = {}
+    def _planned(self) -> dict[tuple[Any, ...], Record]:
+        """The first entry that asks for each episode, by the key of its record, in the order of the suite."""
+        planned: dict[tuple[Any, ...], Record] = {}
         for entry in self.manifest["entries"]:
             for seed in entry["seeds"]:
-                key = record_key(entry | {"world": None, "seed": seed})
-                if key in latest:
-                    world = latest.get(record_key({"world": entry["world"], "seed": seed}), {})
-                    comparators = {name: value for name, value in world.items() if name.endswith("_objective")}
-                    rows.setdefault(key, latest[key] | comparators | {"study": entry["study"]})
-        return list(rows.values())
+                planned.setdefault(record_key(entry | {"world": None, "seed": seed}), entry)
+        return planned
+
+    @cached_property
+    def _latest(self) -> dict[tuple[Any, ...], Record]:
+        return {record_key(record): record for record in self.records}
+
+    @cached_property
+    def rows(self) -> list[Record]:
+        """Each finished episode's record with its world's comparators, in the order of the suite."""
+        rows = []
+        for key, entry in self._planned.items():
+            if record := self._latest.get(key):
+                world = self._latest.get(record_key({"world": entry["world"], "seed": record["seed"]}), {})
+                comparators = {name: value for name, value in world.items() if name.endswith("_objective")}
+                rows.append(record | comparators | {"study": entry["study"]})
+        return rows
 
     def warn_if_unfinished(self) -> None:
-        entries = self.manifest["entries"]
-        planned = {record_key(each | {"world": None, "seed": seed}) for each in entries for seed in each["seeds"]}
-        if len(self.rows) < len(planned):
-            message = f"only {len(self.rows)} of {len(planned)} episodes have finished; run the same command to resume"
+        if (done := len(self.rows)) < (planned := len(self._planned)):
+            message = f"only {done} of {planned} episodes have finished; run the same command to resume"
             warnings.warn(message, stacklevel=3)
 
     @cached_property
     def failures(self) -> list[Record]:
-        return [record for record in {record_key(each): each for each in self.records}.values() if "error" in record]
+        return [record for record in self._latest.values() if "error" in record]
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
@@ -76,7 +85,7 @@ class Results:
 
 
 def describe_failure(record: Record) -> str:
-    where = record.get("world") or f"{record['env']} {record['settings']}".strip()
+    where = record.get("world") or case_name(record["env"], record["settings"])
     return f"{record.get('agent', 'the comparators')} failed on {where}, seed {record['seed']}, {record['error']}"
 
 

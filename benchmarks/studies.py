@@ -8,7 +8,7 @@ import pandas as pd
 
 from setpoint_gym.agents import bercogd, step_sizes
 from setpoint_gym.benchmarks import bounds
-from setpoint_gym.benchmarks.cases import CaseMaker, parse_assignment
+from setpoint_gym.benchmarks.cases import CaseMaker, case_name, parse_assignment
 from setpoint_gym.benchmarks.pjm import QUALIFYING_SCORE
 from setpoint_gym.benchmarks.results import Results
 from setpoint_gym.checks import Array
@@ -50,7 +50,7 @@ def bid_table(results: Results) -> pd.DataFrame:
         sweep(results, "bid", "bid").sort_values("x", kind="stable").groupby(SERIES, sort=False)
     ):
         cells = {f"largest bid, {name} score": _bid_text(own, f"pjm_{name}") for name in ("composite", "precision")}
-        rows.append({"environment": f"{env} {fixed}".strip(), "agent": agent} | cells)
+        rows.append({"environment": case_name(env, fixed), "agent": agent} | cells)
     return pd.DataFrame(rows)
 
 
@@ -72,9 +72,7 @@ def regret_curves(results: Results) -> dict[tuple[str, str], pd.DataFrame]:
     for (env, fixed, agent), own in (
         rows.dropna(subset=["x", "static_regret"]).sort_values("x").groupby(SERIES, sort=False)
     ):
-        curves[f"{env} {fixed}".strip(), agent] = own.assign(
-            bound=[_bound(env, each, agent) for each in own["arguments"]]
-        )
+        curves[case_name(env, fixed), agent] = own.assign(bound=[_bound(env, each, agent) for each in own["arguments"]])
     return curves
 
 
