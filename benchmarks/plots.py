@@ -11,6 +11,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from setpoint_gym.benchmarks.cases import case_name
 from setpoint_gym.benchmarks.leaderboard import agent_name
@@ -81,6 +82,7 @@ def ranking_figure(summary: pd.DataFrame) -> Figure:
         panel.set(xlabel="objective a round (lower is better)", ylim=(len(case) - 0.5, -0.5))
         if case["objective_per_round"].max() > 10 * case["objective_per_round"].min() > 0:
             panel.set_xscale("log")
+            panel.xaxis.set_minor_locator(LogLocator(subs=[3]))  # more labels between the powers of ten would overlap
         panel.set_title(plain(case_name(*names)), fontsize=10, loc="left")
     return figure
 
