@@ -31,7 +31,7 @@ leaderboard: .venv/rl
 	$(BENCH) --suite field --agent ppo,seeds=3 --out results/leaderboard/field
 	$(BENCH) --suite rl --out results/leaderboard/rl
 
-.venv/rl: pyproject.toml
+.venv/rl: pyproject.toml setup.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet "$(TORCH)"
 	$(BIN)/pip install --quiet --editable ".[rl,data]"

@@ -1,14 +1,15 @@
 """The players. COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, and the others are ours."""
 
 from setpoint_gym.agents.base import Agent, BatchAgent, UnfitAgentError
-from setpoint_gym.agents.bcogd import BCOGD
-from setpoint_gym.agents.bercogd import BerCOGD
-from setpoint_gym.agents.cogd import COGD
 from setpoint_gym.agents.integral import Integral
-from setpoint_gym.agents.kalman import KalmanDispatch
-from setpoint_gym.agents.pbcogd import PBCOGD
-from setpoint_gym.agents.priority_stack import PriorityStack
+from setpoint_gym.agents.kalman.agent import KalmanDispatch
+from setpoint_gym.agents.oco.bcogd import BCOGD
+from setpoint_gym.agents.oco.bercogd import BerCOGD
+from setpoint_gym.agents.oco.cogd import COGD
+from setpoint_gym.agents.oco.pbcogd import PBCOGD
+from setpoint_gym.agents.stack.agent import PriorityStack
 from setpoint_gym.agents.trivial import Idle, Random
+from setpoint_gym.moved import released_names
 
 AGENTS: dict[str, type[Agent]] = {
     "idle": Idle,
@@ -37,3 +38,4 @@ __all__ = [
     "Random",
     "UnfitAgentError",
 ]
+__getattr__ = released_names(__name__)

@@ -6,19 +6,20 @@ import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent
 from setpoint_gym.checks import Array, check_number
+from setpoint_gym.moved import released_names
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-# Tuned for each fleet. Above 1, the overshoot makes up for acting a round late; from 2 the loop is unstable.
-GAINS = {"TCL": 1.4, "EV": 1.7, "TCLField": 1.5, "EVField": 1.6}
 GAIN_SLACK = 0.2
 MEMORY = 0.98
+
+__getattr__ = released_names(__name__)
 
 
 def default_gain(task: Task) -> float:
     """A preview leaves no lag to make up for, except that of on/off units."""
-    return 1.0 if task.preview and not task.device.get("switching") else GAINS.get(task.fleet, 1.0)
+    return 1.0 if task.preview and not task.device.get("switching") else task.traits.integral_gain
 
 
 class Integral(BatchAgent):

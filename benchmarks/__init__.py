@@ -1,10 +1,11 @@
 """The referee: run agents on the same worlds, measure them, and compare them."""
 
-from setpoint_gym.benchmarks.check import AgentCheckError, check_agent
-from setpoint_gym.benchmarks.results import load_results
-from setpoint_gym.benchmarks.runner import evaluate, run_suite
-from setpoint_gym.benchmarks.suite import load_suite
-from setpoint_gym.benchmarks.summary import loss_reduction, paired_differences, summarise
+from setpoint_gym.benchmarks.plan.suite import load_suite
+from setpoint_gym.benchmarks.results.tables import load_results
+from setpoint_gym.benchmarks.run.check import AgentCheckError, check_agent
+from setpoint_gym.benchmarks.run.runner import evaluate, run_suite
+from setpoint_gym.benchmarks.scoring.summary import loss_reduction, paired_differences, summarise
+from setpoint_gym.moved import released_names
 
 __all__ = [
     "AgentCheckError",
@@ -17,3 +18,4 @@ __all__ = [
     "run_suite",
     "summarise",
 ]
+__getattr__ = released_names(__name__)

@@ -15,14 +15,14 @@ from typer import Argument, Option
 from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import AGENTS
 from setpoint_gym.benchmarks import rl
-from setpoint_gym.benchmarks.cases import parse_assignment
-from setpoint_gym.benchmarks.executors import dask_executor
-from setpoint_gym.benchmarks.jobs import make_plan
-from setpoint_gym.benchmarks.results import Results, describe_failure
-from setpoint_gym.benchmarks.runner import claim_folder, fill_folder
-from setpoint_gym.benchmarks.store import ResultFolder
-from setpoint_gym.benchmarks.suite import SUITES, build_suite, load_suite
-from setpoint_gym.benchmarks.terminal import print_results, print_table, progress_bar, say
+from setpoint_gym.benchmarks.plan.cases import parse_assignment
+from setpoint_gym.benchmarks.plan.suite import SUITES, build_suite, load_suite
+from setpoint_gym.benchmarks.report.terminal import print_results, print_table, progress_bar, say
+from setpoint_gym.benchmarks.results.store import ResultFolder
+from setpoint_gym.benchmarks.results.tables import Results, describe_failure
+from setpoint_gym.benchmarks.run.executors import dask_executor
+from setpoint_gym.benchmarks.run.jobs import make_plan
+from setpoint_gym.benchmarks.run.runner import claim_folder, fill_folder
 
 FAILURES_PRINTED = 5
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A gym.make argument. Repeatable.")]

@@ -1,5 +1,6 @@
 """Gymnasium environments for fleets of flexible loads that track a grid signal. Importing this registers the ids."""
 
+from setpoint_gym import checkout, moved
 from setpoint_gym.env import SetpointEnv
 from setpoint_gym.registration import ENV_IDS, register
 from setpoint_gym.task import Task
@@ -7,5 +8,8 @@ from setpoint_gym.vector import SetpointVectorEnv
 
 __version__ = "0.1.0"
 __all__ = ["ENV_IDS", "SetpointEnv", "SetpointVectorEnv", "Task"]
+__getattr__ = moved.released_names(__name__)
 
+checkout.install()
+moved.install()
 register()

@@ -8,9 +8,9 @@ from gymnasium import spaces
 
 from setpoint_gym.checks import check_count, check_name, check_number
 from setpoint_gym.fleets import FLEETS, Fleet
+from setpoint_gym.inputs.setpoints import SIGNAL_LIMIT, Given, RecordedSignal, Regulation, Setpoint, Signal
+from setpoint_gym.inputs.synthetic import SyntheticSignal
 from setpoint_gym.memory import check_fits
-from setpoint_gym.setpoints import SIGNAL_LIMIT, Given, RecordedSignal, Regulation, Setpoint, Signal
-from setpoint_gym.synthetic import SyntheticSignal
 from setpoint_gym.task import Task
 
 DEFAULT_BID = 0.5
@@ -67,6 +67,7 @@ class Scenario:
             impact=None if impact is None else np.repeat(impact, n_loads),
             device=fleet.public_settings(),
             preview=int(self.preview),
+            traits=fleet.traits,
         )
 
 

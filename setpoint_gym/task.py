@@ -9,6 +9,20 @@ from gymnasium import spaces
 from setpoint_gym.checks import Array
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What a kind of fleet declares about itself, so that no agent needs its name. The defaults suit a linear fleet."""
+
+    overrides_signal: bool = False
+    """Whether a load puts its own limits first, as a thermostat does. The total is then not linear in the signals."""
+    integral_gain: float = 1.0
+    """The gain that suits `Integral`. Above 1, overshoot makes up for acting a round late; from 2 it is unstable."""
+    descent_chi: float = 200.0
+    """χ in the step size of the paper's COGD."""
+    gradient_bound_factor: float = 74.0
+    """k in the gradient bound G = k·√N·‖nominal response‖² of the same step size."""
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """The public facts of an environment. None of them depends on the drawn fleet.
@@ -17,7 +31,7 @@ class Task:
     """
 
     fleet: str
-    """"TCL", "EV", "TCLField", "EVField", or a custom fleet's name."""
+    """The fleet's name, such as "TCL". It is a label: act on `traits` and `device` instead."""
     feedback: str
     """"full", "bandit", "partial" or "bernoulli"."""
     observation_space: spaces.Dict
@@ -43,6 +57,7 @@ class Task:
     """Under partial feedback, how many loads are metered."""
     bandit_probability: float | None = None
     """Under Bernoulli feedback, p."""
+    traits: Traits = Traits()
 
     @property
     def n_metered(self) -> int:

@@ -10,9 +10,9 @@ from numpy.random import Generator
 
 from setpoint_gym.checks import Array
 from setpoint_gym.fleets import Loads
+from setpoint_gym.inputs.setpoints import Lookahead
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.scenario import Scenario
-from setpoint_gym.setpoints import Lookahead
 from setpoint_gym.streams import Streams
 
 Observation = dict[str, Array]

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from setpoint_gym.benchmarks import page
+from setpoint_gym.benchmarks.files import package_versions, read_versioned, write_atomically, write_csv
 from setpoint_gym.benchmarks.paper.experiments import run_experiments
 from setpoint_gym.benchmarks.paper.figures import FIGURES
 from setpoint_gym.benchmarks.paper.tables import as_text, comparison
-from setpoint_gym.benchmarks.plots import png
-from setpoint_gym.benchmarks.store import package_versions, read_versioned, write_atomically, write_csv
+from setpoint_gym.benchmarks.report import page
+from setpoint_gym.benchmarks.report.plots import png
 
 FORMAT = 1
 MARK = "paper.json"

@@ -7,8 +7,8 @@ import gymnasium as gym
 import pandas as pd
 
 from setpoint_gym.agents import BCOGD, COGD, PBCOGD, BerCOGD
-from setpoint_gym.benchmarks.entrants import Player
-from setpoint_gym.benchmarks.episodes import play
+from setpoint_gym.benchmarks.plan.entrants import Player
+from setpoint_gym.benchmarks.run.episodes import play
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, Outcomes
-from setpoint_gym.benchmarks.plots import COLOURS, panels
-from setpoint_gym.benchmarks.referee import DISPATCH_TOLERANCE
+from setpoint_gym.benchmarks.report.plots import COLOURS, panels
+from setpoint_gym.benchmarks.scoring.referee import DISPATCH_TOLERANCE
 from setpoint_gym.checks import Array
 
 VERSIONS = {True: "with regularisers", False: "without regularisers"}

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from setpoint_gym.benchmarks.leaderboard import estimate_of
 from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, Outcomes
-from setpoint_gym.benchmarks.summary import interval, ratio, resampled_means
+from setpoint_gym.benchmarks.report.leaderboard import estimate_of
+from setpoint_gym.benchmarks.scoring.summary import interval, ratio, resampled_means
 
 QUANTITIES = ("with regularisers", "without", "mean", "sparsity")
 # Lesage-Landry and Taylor: Tables I and II and Section V-C, in %, in the order of QUANTITIES.

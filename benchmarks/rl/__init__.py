@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from setpoint_gym.benchmarks.cases import CaseMaker
+from setpoint_gym.benchmarks.plan.cases import CaseMaker
 from setpoint_gym.benchmarks.rl.policy import FILES, Policy, PolicyAgent
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
 

@@ -8,8 +8,8 @@ from typing import Any
 from gymnasium import spaces
 
 from setpoint_gym.agents import Agent, BatchAgent, UnfitAgentError
+from setpoint_gym.benchmarks.files import read_versioned, write_atomically
 from setpoint_gym.benchmarks.rl.controls import Controls
-from setpoint_gym.benchmarks.store import read_versioned, write_atomically
 from setpoint_gym.checks import Array, require
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task

@@ -10,7 +10,8 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from threadpoolctl import threadpool_limits
 
-from setpoint_gym.benchmarks.cases import Case
+from setpoint_gym.benchmarks.files import package_versions
+from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.rl.adapter import SB3VecEnv
 from setpoint_gym.benchmarks.rl.controls import INPUT_LIMIT, Controls, input_scaling
 from setpoint_gym.benchmarks.rl.policy import Policy, interface, rescale
@@ -22,7 +23,6 @@ from setpoint_gym.benchmarks.rl.recipes import (
     TUNED,
     Recipe,
 )
-from setpoint_gym.benchmarks.store import package_versions
 from setpoint_gym.checks import Array, require
 from setpoint_gym.vector import join_batch
 from setpoint_gym.wrappers import task_of

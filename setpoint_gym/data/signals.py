@@ -16,7 +16,7 @@ from setpoint_gym.data.spacing import even_series, timed_values
 from setpoint_gym.data.table import Column, Table, find_table
 from setpoint_gym.data.timeline import Timeline, find_timeline, value_columns
 from setpoint_gym.data.times import DAY, day_numbers, read_times
-from setpoint_gym.series import Series
+from setpoint_gym.inputs.series import Series
 
 # Published regulation signals overshoot ±1 by up to a tenth.
 _LARGEST_NORMALISED = 1.2

@@ -9,7 +9,7 @@ import pandas as pd
 
 from setpoint_gym.checks import Array, check_number
 from setpoint_gym.data.clocks import to_seconds
-from setpoint_gym.series import Series
+from setpoint_gym.inputs.series import Series
 
 
 def even_series(

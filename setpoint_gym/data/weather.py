@@ -18,7 +18,7 @@ from setpoint_gym.data.options import Locale, call_reader
 from setpoint_gym.data.spacing import even_series, timed_values
 from setpoint_gym.data.table import Column, Table, find_table
 from setpoint_gym.data.timeline import Timeline, find_timeline, value_columns
-from setpoint_gym.series import Series
+from setpoint_gym.inputs.series import Series
 
 # The records on Earth are −89.2 °C and 56.7 °C.
 _COLDEST, _HOTTEST = -90, 60

@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from setpoint_gym.checks import Array, check_count, check_number
-from setpoint_gym.setpoints import Setpoint, Sinusoid
+from setpoint_gym.inputs.setpoints import Setpoint, Sinusoid
 from setpoint_gym.streams import Streams
+from setpoint_gym.task import Traits
 
 
 class Loads(ABC):
@@ -60,6 +61,8 @@ class Fleet(ABC):
     state_label: ClassVar[str] = "state"
     signal_ranges: ClassVar[tuple[tuple[float, float], ...]] = ((-1.0, 1.0),)
     """The action is one block of N entries for each range."""
+    traits: ClassVar[Traits] = Traits()
+    """The facts that agents find in `task.traits`."""
 
     def __post_init__(self) -> None:
         check_count("n_loads", self.n_loads)

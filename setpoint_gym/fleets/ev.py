@@ -7,9 +7,10 @@ import numpy as np
 
 from setpoint_gym.checks import Array, Range, check_number, checked_range
 from setpoint_gym.fleets.base import Fleet, Loads
-from setpoint_gym.noise import NoisyResponse
-from setpoint_gym.setpoints import Sinusoid
+from setpoint_gym.fleets.noise import NoisyResponse
+from setpoint_gym.inputs.setpoints import Sinusoid
 from setpoint_gym.streams import Streams
+from setpoint_gym.task import Traits
 
 NOISE_BOUND_KW = 1.5
 
@@ -35,6 +36,7 @@ class EVFleet(Fleet):
     discharge_efficiency: float = 0.85
 
     name: ClassVar[str] = "EV"
+    traits: ClassVar[Traits] = Traits(integral_gain=1.7, descent_chi=35.0, gradient_bound_factor=3.63)
     state_label: ClassVar[str] = "state of charge"
     signal_ranges: ClassVar = ((0.0, 1.0), (-1.0, 0.0))
     RANGES: ClassVar = ("capacity_kwh", "charge_kw", "discharge_kw", "initial_charge")

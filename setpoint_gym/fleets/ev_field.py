@@ -8,9 +8,10 @@ import numpy as np
 from setpoint_gym.checks import Array, check_flag, check_number
 from setpoint_gym.fleets.base import Fleet, Loads
 from setpoint_gym.fleets.ev import NOISE_BOUND_KW
-from setpoint_gym.noise import NoisyResponse
+from setpoint_gym.fleets.noise import NoisyResponse
+from setpoint_gym.inputs.visits import VISIT, RecordedSessions, WorkplaceDays, mean_room_kw
 from setpoint_gym.streams import Streams
-from setpoint_gym.visits import VISIT, RecordedSessions, WorkplaceDays, mean_room_kw
+from setpoint_gym.task import Traits
 
 RESERVE = 0.2  # the state of charge below which no battery is discharged
 
@@ -40,6 +41,7 @@ class EVFieldFleet(Fleet):
     timetable: WorkplaceDays | RecordedSessions = field(init=False, repr=False)
 
     name: ClassVar[str] = "EVField"
+    traits: ClassVar[Traits] = Traits(overrides_signal=True, integral_gain=1.6)
     state_label: ClassVar[str] = "state of charge"
 
     def __post_init__(self) -> None:

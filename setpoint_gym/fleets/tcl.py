@@ -7,10 +7,11 @@ import numpy as np
 
 from setpoint_gym.checks import Array, check_number
 from setpoint_gym.fleets.base import Loads
+from setpoint_gym.fleets.noise import NoisyResponse
 from setpoint_gym.fleets.thermal import ThermalFleet
-from setpoint_gym.noise import NoisyResponse
-from setpoint_gym.setpoints import Sinusoid
+from setpoint_gym.inputs.setpoints import Sinusoid
 from setpoint_gym.streams import Streams
+from setpoint_gym.task import Traits
 
 NOISE_BOUND_KW = 1.0
 DEFAULT_AMBIENT = {"cooling": 30.0, "heating": 5.0}
@@ -31,6 +32,7 @@ class TCLFleet(ThermalFleet):
     ambient_temperature: float | None = None
 
     name: ClassVar[str] = "TCL"
+    traits: ClassVar[Traits] = Traits(integral_gain=1.4)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,12 +9,13 @@ import numpy as np
 
 from setpoint_gym.checks import Array, Range, check_flag, check_number
 from setpoint_gym.fleets.base import Loads
+from setpoint_gym.fleets.noise import NoisyResponse
 from setpoint_gym.fleets.tcl import NOISE_BOUND_KW
 from setpoint_gym.fleets.thermal import SIGNS, ThermalFleet
-from setpoint_gym.noise import NoisyResponse
-from setpoint_gym.series import flexible
+from setpoint_gym.inputs.series import flexible
+from setpoint_gym.inputs.weather import DailyCycle, RecordedWeather, window_means
 from setpoint_gym.streams import Blocks, Streams
-from setpoint_gym.weather import DailyCycle, RecordedWeather, window_means
+from setpoint_gym.task import Traits
 
 CARRIER_SECONDS = 900
 OPT_OUT_SECONDS = 3600
@@ -43,6 +44,7 @@ class TCLFieldFleet(ThermalFleet):
     outdoor: DailyCycle | RecordedWeather = field(init=False, repr=False)
 
     name: ClassVar[str] = "TCLField"
+    traits: ClassVar[Traits] = Traits(overrides_signal=True, integral_gain=1.5)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,0 +1,105 @@
+"""The paper's step sizes, and defaults for the constants G and B that it does not state.
+
+The factors below were fitted to the paper's results. The way they scale keeps the loop gain η‖c‖² of a full-feedback
+step, and the random kick of a one-point step relative to the setpoint, the same for every fleet size.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from setpoint_gym.checks import Array, check_number
+from setpoint_gym.task import Task
+
+PAPER_HORIZON = 600
+BANDIT_CHI = 5.5e4
+LOSS_BOUND_FACTOR = 4040.0
+LARGEST_LOOP_GAIN = 0.8  # a full-feedback step diverges from η‖c‖² = 1
+
+
+def full_chi(task: Task) -> float:
+    """Return the paper's χ for COGD."""
+    return task.traits.descent_chi
+
+
+def default_gradient_bound(task: Task) -> float:
+    """Return G = k·√N·‖c̄‖², with c̄ the nominal response: 1.7e5 for the paper's TCLs and 4.1e4 for its EVs."""
+    factor = task.traits.gradient_bound_factor
+    return factor * math.sqrt(task.n_loads) * float(task.nominal_response @ task.nominal_response)
+
+
+def default_loss_bound(task: Task) -> float:
+    """Return B = k·‖c̄‖·√(s² + (4·max c̄)²), with s the setpoint's scale: 1.0e6 for the paper's TCLs.
+
+    The second term is for small fleets, where the probe itself causes much of the loss.
+    """
+    response = task.nominal_response
+    return LOSS_BOUND_FACTOR * float(np.linalg.norm(response)) * math.hypot(task.setpoint_scale, 4 * response.max())
+
+
+def check_constants(**constants: float | None) -> None:
+    for name, value in constants.items():
+        if value is not None:
+            check_number(name, value, above=0)
+
+
+@dataclass(frozen=True)
+class FullStep:
+    """η = χ·√(4N) / (G·√rounds), or `step_size`. With no constant given, η stays below 0.8 / ‖c_t‖²."""
+
+    task: Task
+    default_chi: float
+    chi: float | None = None
+    gradient_bound: float | None = None
+    step_size: float | None = None
+
+    def __post_init__(self) -> None:
+        check_constants(chi=self.chi, gradient_bound=self.gradient_bound, step_size=self.step_size)
+
+    def nominal(self, rounds: Array | int) -> Array | float:
+        if self.step_size:
+            return self.step_size
+        bound = self.gradient_bound or default_gradient_bound(self.task)
+        return (self.chi or self.default_chi) * np.sqrt(4 * self.task.n_loads / rounds) / bound
+
+    def capped(self, step_size: Array | float, response: Array) -> Array | float:
+        """Return the step to take in a round with these responses, (batch, d)."""
+        if self.chi or self.gradient_bound or self.step_size:
+            return step_size
+        if isinstance(step_size, float) and step_size * np.vdot(response, response) < LARGEST_LOOP_GAIN:
+            return step_size  # the usual case on a single environment, where a plain number is faster
+        return np.minimum(step_size, LARGEST_LOOP_GAIN / np.maximum(np.vecdot(response, response)[:, None], 1e-30))
+
+
+@dataclass(frozen=True)
+class BanditStep:
+    """η = Dχ / (B·d·rounds^¾), or `step_size`, and δ = rounds^−¼, for the d action entries of these `widths`.
+
+    With no constant given, the kick η·d / δ never exceeds BCOGD's on the paper's horizon.
+    """
+
+    task: Task
+    widths: Array
+    default_chi: float
+    chi: float | None = None
+    loss_bound: float | None = None
+    delta: float | None = None
+    step_size: float | None = None
+
+    def __post_init__(self) -> None:
+        check_constants(chi=self.chi, loss_bound=self.loss_bound, step_size=self.step_size)
+        if self.delta is not None:
+            check_number("delta", self.delta, above=0, most=self.widths.min() / 2)
+
+    def radius(self, rounds: Array | int) -> Array | float:
+        return self.delta or np.minimum(np.power(rounds, -0.25), self.widths.min() / 2)
+
+    def nominal(self, rounds: Array | int) -> Array | float:
+        if self.step_size:
+            return self.step_size
+        unit = np.linalg.norm(self.widths) / ((self.loss_bound or default_loss_bound(self.task)) * len(self.widths))
+        step_size = (self.chi or self.default_chi) * unit / np.power(rounds, 0.75)
+        if self.chi or self.loss_bound or self.delta:
+            return step_size
+        return np.minimum(step_size, BANDIT_CHI * unit * self.radius(rounds) / math.sqrt(PAPER_HORIZON))

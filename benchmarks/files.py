@@ -1,0 +1,50 @@
+"""Reading and writing the files that users keep: versioned, never half written, and safe in a spreadsheet."""
+
+import json
+import os
+import platform
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+PACKAGES = ("setpoint-gym", "gymnasium", "numpy", "scipy", "numba", "pandas", "stable-baselines3", "torch")
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """Read a JSON file that carries a format version."""
+    try:
+        document = json.loads(path.read_bytes())
+        version = int(document["format"])
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is damaged, or was not written by setpoint-gym") from None
+    if version > newest:
+        raise ValueError(f"{path} has format {version}, and this release reads up to {newest}; upgrade setpoint-gym")
+    return document
+
+
+def write_atomically(path: Path, text: str) -> None:
+    scratch = path.with_name(f".{path.name}.{os.getpid()}")
+    scratch.write_text(text, encoding="utf-8", newline="")
+    scratch.replace(path)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table whose text a spreadsheet will not run: a leading quote disarms what could start a formula."""
+
+    def disarm(cell: Any) -> Any:
+        risky = isinstance(cell, str) and (cell[:1] in ("\t", "\r") or cell.lstrip()[:1] in ("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    safe = table.assign(**{name: table[name].map(disarm) for name in table.select_dtypes(exclude="number")})
+    write_atomically(path, safe.to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,136 @@
+"""A case is an environment id with its `gym.make` arguments, ready to be sent to a worker."""
+
+import hashlib
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+
+from setpoint_gym import ENV_IDS, data
+from setpoint_gym.benchmarks.plan.user_code import UserObject
+from setpoint_gym.checks import check_name
+from setpoint_gym.inputs.series import Series
+from setpoint_gym.registration import FEEDBACK_ARGUMENTS
+
+LONGEST_VALUE = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    env: str
+    shown: dict[str, str]
+    """Each argument as the user gave it, as text."""
+    arguments: dict[str, Any]
+    """The same, with files read."""
+
+    @property
+    def settings(self) -> str:
+        return " ".join(f"{name}={text}" for name, text in self.shown.items())
+
+    @property
+    def world(self) -> str:
+        """A name shared by the cases that differ only in feedback, and so meet the same worlds."""
+        own = [f"{name}={text}" for name, text in self.shown.items() if name not in FEEDBACK_ARGUMENTS]
+        return " ".join([ENV_IDS[self.env][0] if self.env in ENV_IDS else self.env, *own])
+
+    def digests(self) -> dict[str, str]:
+        """Return a hash of the content behind each argument that names a file."""
+        digests = {name: content_digest(value) for name, value in self.arguments.items()}
+        return {name: digest for name, digest in digests.items() if digest}
+
+    def loaded_arguments(self) -> dict[str, Any]:
+        return {name: each.load() if isinstance(each, UserObject) else each for name, each in self.arguments.items()}
+
+    def make(self) -> Any:
+        return gym.make(self.env, **self.loaded_arguments())
+
+    def make_vec(self, num_envs: int, **more: Any) -> Any:
+        return gym.make_vec(self.env, num_envs, **self.loaded_arguments(), **more)
+
+
+@dataclass
+class CaseMaker:
+    """Reads each of the user's files once. Relative paths start from `base`."""
+
+    base: Path = Path()
+    _read: dict[tuple[str, str], Any] = field(default_factory=dict)
+
+    def __call__(self, env: str, settings: Mapping[str, Any]) -> Case:
+        env = env.removeprefix("setpoint_gym:")
+        if env not in gym.registry:
+            check_name("environment", env, ENV_IDS)
+        given = dict(sorted(settings.items()))
+        return Case(env, {name: describe(value) for name, value in given.items()}, self.read(given))
+
+    def read(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self._resolve(name, value) for name, value in settings.items()}
+
+    def _resolve(self, name: str, value: Any) -> Any:
+        if name == "render_mode" and value == "human":
+            raise ValueError(
+                "render_mode='human' would draw every round of every episode; use it with gym.make instead"
+            )
+        if name == "fleet" and isinstance(value, str) and ":" in value:
+            return UserObject.find(value, self.base)
+        is_file = isinstance(value, str | os.PathLike | Mapping) and value != "synthetic"
+        if name not in ("signal", "weather", "sessions") or not is_file:
+            return value
+        if (key := (name, repr(value))) not in self._read:
+            options = dict(value) if isinstance(value, Mapping) else {"path": value}
+            if "path" in options:
+                options["path"] = self.base / Path(options["path"]).expanduser()
+            # A signal's step only matters for plain sequences, which are not files.
+            self._read[key] = data.as_signal(options, 1) if name == "signal" else getattr(data, f"as_{name}")(options)
+        return self._read[key]
+
+
+def case_name(env: str, settings: str) -> str:
+    """Return the name that tables, plots and messages give a case."""
+    return f"{env} {settings}".strip()
+
+
+def describe(value: Any) -> str:
+    """Return a value as short text. Values that differ get different text, except functions of the same name."""
+    if isinstance(value, str | os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Series | pd.DataFrame | pd.Series):
+        return f"data-{content_digest(value)[:8]}"
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
+    text = json.dumps(value, separators=(",", ":"), default=lambda each: getattr(each, "tolist", each.__str__)())
+    return text if len(text) <= LONGEST_VALUE else f"data-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def content_digest(value: Any) -> str:
+    if isinstance(value, UserObject):
+        return value.bundle.digest
+    if isinstance(value, Series):
+        return hashlib.sha256(np.r_[value.step_seconds, value.breaks, value.values].astype("<f8")).hexdigest()
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return hashlib.sha256(value.to_csv().encode()).hexdigest()
+    return ""
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Read KEY=VALUE. The value is TOML (`7.5`, `true`, `[1, 2]`, `{path="a.csv"}`) or else plain text."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise ValueError(f"expected KEY=VALUE, such as n_loads=50, not {text!r}")
+    if value.lower() in (words := {"true": True, "false": False, "none": None}):
+        return name, words[value.lower()]
+    try:
+        return name, tomllib.loads(
+            f"value = {value.replace('(', '[').replace(')', ']') if value[0] == '(' else value}"
+        )["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return name, float(value)  # spellings that TOML lacks, such as .5
+        except ValueError:
+            return name, value

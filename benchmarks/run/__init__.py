@@ -1,0 +1,1 @@
+"""Running it: the jobs, where they execute, and the loop that plays an episode."""

@@ -1,0 +1,79 @@
+"""The run loop: an agent plays seeded episodes, and each gives one flat record."""
+
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+
+from setpoint_gym.benchmarks.plan.cases import Case
+from setpoint_gym.benchmarks.plan.entrants import Player
+from setpoint_gym.benchmarks.results.store import Record
+from setpoint_gym.benchmarks.scoring.referee import Referee
+from setpoint_gym.world import World
+
+TRACED_ROUNDS = 240
+
+
+class EpisodeError(Exception):
+    """An episode stopped in round `round`, or in round 0 before it began. The cause is chained."""
+
+    def __init__(self, round_: int, cause: BaseException) -> None:
+        super().__init__(f"round {round_}: {type(cause).__name__}: {' '.join(str(cause).split())}")
+        self.round = round_
+
+
+def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World], None] | None = None) -> list[Record]:
+    """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
+    world: World = env.unwrapped.world
+    seed = list(seeds) if isinstance(env, gym.vector.VectorEnv) else seeds[0]
+    round_, thinking = 0, 0.0
+    try:
+        agent = player.build(env, seed)
+        observation, info = env.reset(seed=seed)
+        referee = Referee(world)
+        agent.reset(observation, info)
+        for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
+            began = time.perf_counter()
+            action = agent.act(observation)
+            thinking += time.perf_counter() - began
+            observation, reward, *_ = env.step(action)
+            referee.record(observation)
+            if watch:
+                watch(world)
+            began = time.perf_counter()
+            agent.update(observation, reward)
+            thinking += time.perf_counter() - began
+    except (Exception, SystemExit) as error:
+        raise EpisodeError(round_, error) from error
+    metrics = referee.results()
+    shared = {"rounds": round_, "decision_seconds": thinking / (round_ * len(seeds))}
+    return [
+        {"seed": each, **{name: float(values[row]) for name, values in metrics.items()}, **shared}
+        for row, each in enumerate(seeds)
+    ]
+
+
+def play_seeds(case: Case, player: Player, seeds: Sequence[int], traced_seed: int | None = None) -> list[Record]:
+    """Play every seed, and give a record with an `error` for each one that fails.
+
+    The record of `traced_seed` also holds the first rounds' setpoints and delivered power.
+    """
+    trace: list[tuple[float, float]] = []
+
+    def watch(world: World) -> None:
+        if world.round <= TRACED_ROUNDS and seeds[0] == traced_seed:
+            trace.append((round(world.setpoint[0], 3), round(world.delivered[0], 3)))
+
+    if player.batched or len(seeds) == 1:
+        try:
+            records = play(case.make_vec(len(seeds)) if player.batched else case.make(), player, seeds, watch)
+        except EpisodeError as error:
+            if len(seeds) == 1:
+                details = "".join(traceback.format_exception(error.__cause__))
+                return [{"seed": seeds[0], "error": str(error), "traceback": details}]
+        else:
+            return [records[0] | {"trace": trace}, *records[1:]] if trace else records
+    # One at a time, which also finds out which seeds of a failed batch are to blame.
+    return [record for seed in seeds for record in play_seeds(case, player, [seed], traced_seed)]

@@ -1,0 +1,118 @@
+"""What an agent's objective is held against: the best fixed decision in hindsight, and a clairvoyant."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from setpoint_gym.agents.kalman.allocation import allocate
+from setpoint_gym.agents.oco.descent import Bounds
+from setpoint_gym.checks import Array
+from setpoint_gym.world import World
+
+LARGEST_STATIC_SIZE = 500  # action entries; the solve takes cubic time
+
+
+def comparator_records(env: Any, seeds: Sequence[int]) -> list[dict[str, Any]]:
+    """Return, for each seed of a vector env, those of the two comparators' objectives that are defined.
+
+    Both take the responses as given. One whose own play changes them, as by emptying a battery, is no limit: it is NaN.
+    """
+    world: World = env.unwrapped.world
+    env.reset(seed=list(seeds))
+    players: dict[str, Callable[[], Array]] = {}
+    if world.loads.response_moments() is not None:
+        if world.task.mean_weight == 0:
+            players["clairvoyant_objective"] = partial(clairvoyant_signal, world)
+        if world.task.action_space.shape[0] <= LARGEST_STATIC_SIZE:
+            players["best_fixed_objective"] = best_fixed_signal(env, seeds).copy
+    records: list[dict[str, Any]] = [{"seed": seed} for seed in seeds]
+    if players:
+        _, when_idle = _play(env, seeds, np.zeros_like(world.signal).copy)
+        for name, player in players.items():
+            objective, responses = _play(env, seeds, player)
+            for record, value in zip(records, np.where(responses == when_idle, objective, np.nan), strict=True):
+                record[name] = float(value)
+    return records
+
+
+def clairvoyant_signal(world: World) -> Array:
+    """Return argmin E F_t = (s_t − c̄ᵀμ)² + σ²‖μ‖² + λ‖μ‖₁ for the coming round.
+
+    This player knows s_t and the responses' mean and variance, but not the noise to come.
+    """
+    moments: Any = world.loads.response_moments()
+    mean, variance = moments
+    return allocate(world.setpoints.peek()[:, None], mean, variance, 0, world.task.sparsity_weight, _box(world))
+
+
+def best_fixed_signal(env: Any, seeds: Sequence[int]) -> Array:
+    """Return argmin over fixed μ of Σ F_t(μ), on the responses that an idle fleet shows, (batch, d)."""
+    env.reset(seed=list(seeds))
+    world: World = env.unwrapped.world
+    task, batch, size = world.task, len(seeds), world.task.action_space.shape[0]
+    entries = np.arange(size)
+    same_load = np.nonzero(entries[:, None] % task.n_loads == entries % task.n_loads)
+    # With z = (c_t, s_t), Σ z·zᵀ holds all that the tracking loss of a fixed μ depends on.
+    gram, pending = np.zeros((batch, size + 1, size + 1)), []
+    weight_total, mean_form = np.zeros((batch, size)), np.zeros((batch, len(same_load[0])))
+    for round_ in range(1, task.horizon + 1):
+        env.step(np.zeros((batch, size), np.float32))
+        pending.append(np.column_stack([world.loads.response, world.setpoint]))
+        if len(pending) == 200 or round_ == task.horizon:
+            block, pending = np.stack(pending, axis=1), []
+            gram += block.mT @ block
+        if task.mean_weight:
+            weight_total += 1 if task.impact is None else task.impact * world.loads.response
+            mean_form += weight_total[:, same_load[0]] * weight_total[:, same_load[1]] / round_**2
+    gram[:, same_load[0], same_load[1]] += task.mean_weight * mean_form
+    return np.array(
+        [
+            minimise_quadratic(each[:-1, :-1], each[-1, :-1], each[-1, -1], task.sparsity_weight, _box(world))
+            for each in gram / task.horizon
+        ]
+    )
+
+
+def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_weight: float, box: Bounds) -> Array:
+    """Return argmin over a box around 0 of μᵀAμ − 2bᵀμ + k + λ‖μ‖₁, for positive semidefinite A.
+
+    Writing μ as its positive and negative parts x ∈ [0, 1] makes this a smooth problem. A primal-dual interior-point
+    method solves it until the duality gap, which bounds the error, is below 1e-11 of k.
+    """
+    ends = np.concatenate(box)
+    entry, length = np.flatnonzero(ends) % len(linear), ends[ends != 0]
+    hessian = 2 * form[np.ix_(entry, entry)] * np.outer(length, length)
+    slope = sparsity_weight * np.abs(length) - 2 * linear[entry] * length
+    x = np.full(len(entry), 0.5)
+    room, gradient = 1 - x, hessian @ x + slope
+    # These multipliers are dual feasible, and Newton steps keep them so.
+    lower, upper = (np.maximum(sign * gradient, 0) + np.abs(gradient).mean() + 1 for sign in (1, -1))
+    ridge = 1e-14 * hessian.diagonal().max()
+    for _ in range(200):
+        gap = lower @ x + upper @ room
+        if gap < 1e-11 * max(constant, 1):
+            return np.bincount(entry, length * x) * (x @ (hessian @ x / 2 + slope) < 0)  # 0, unless x beats it
+        aim = 0.1 * gap / (2 * len(x))
+        system = hessian + np.diag(lower / x + upper / room + ridge)
+        move = np.linalg.solve(system, aim / x - aim / room - hessian @ x - slope)
+        moves = move, -move, (aim - lower * move) / x - lower, (aim + upper * move) / room - upper
+        values = x, room, lower, upper
+        step = 1 / max(1, -(np.concatenate(moves) / np.concatenate(values)).min() / 0.99)
+        x, room, lower, upper = (value + step * change for value, change in zip(values, moves, strict=True))
+    raise ArithmeticError("the best fixed decision was not found within 200 interior-point steps")
+
+
+def _play(env: Any, seeds: Sequence[int], player: Callable[[], Array]) -> tuple[Array, Array]:
+    """Return Σ F_t, and the sum of all the responses that were met."""
+    env.reset(seed=list(seeds))
+    world, (objective, responses) = env.unwrapped.world, np.zeros((2, len(seeds)))
+    for _ in range(world.task.horizon):
+        objective -= env.step(player())[1]
+        responses += world.loads.response.sum(axis=1, dtype=float)
+    return objective, responses
+
+
+def _box(world: World) -> Bounds:
+    return world.task.action_space.low.astype(float), world.task.action_space.high.astype(float)

@@ -1,0 +1,58 @@
+"""The metrics of an episode, from the world's truth, the same for every agent."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from setpoint_gym.benchmarks.scoring.pjm import Scorer
+from setpoint_gym.checks import Array
+from setpoint_gym.feedback import AGGREGATE_KEYS
+from setpoint_gym.inputs.setpoints import Regulation
+from setpoint_gym.objective import MeanSignal
+from setpoint_gym.world import Observation, World
+
+DISPATCH_TOLERANCE = 1e-2  # the paper's, for its raster of non-zero signals
+SUMMED = ("tracking_loss", "idle_loss", "objective")
+
+
+class Referee:
+    """Create it after `reset`, and call `record` after every step. docs/metrics.md defines the metrics."""
+
+    def __init__(self, world: World) -> None:
+        self._world, task, setpoint = world, world.task, world.scenario.setpoint
+        self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(world.batch))
+        self._mean = MeanSignal(world.batch, task.n_loads, task.impact)
+        self._per_load = [key for key in task.observation_space if key not in AGGREGATE_KEYS]
+        self._scorer = None
+        if isinstance(setpoint, Regulation):
+            self._scorer = Scorer(setpoint.capacity_kw(world.loads), task.step_seconds)
+
+    def record(self, observation: Observation) -> None:
+        """Count the round just played. `observation` only says how many numbers the fleet reported."""
+        world, sums, n_loads = self._world, self._sums, self._world.task.n_loads
+        sums["tracking_loss"] += (world.setpoint - world.delivered) ** 2
+        sums["idle_loss"] += world.setpoint**2
+        sums["objective"] += world.objective
+
+        size = np.abs(world.signal)
+        sums["signal_l1"] += size.sum(axis=1, dtype=float)
+        active = (size > DISPATCH_TOLERANCE).reshape(world.batch, -1, n_loads)
+        sums["dispatched_share"] += active.any(axis=1).sum(axis=1) / n_loads
+        if active.shape[1] > 1:
+            sums["simultaneous_share"] += active.all(axis=1).sum(axis=1) / n_loads
+        self._mean.add(world.signal, world.loads.response)
+        sums["mean_signal_l2"] += np.sqrt(self._mean.squared_norm())
+        sums["drift"] += np.abs(world.loads.drift()).sum(axis=1, dtype=float) / n_loads
+
+        readings = sum(observation[key].shape[-1] for key in self._per_load if key in observation)
+        sums["numbers_reported"] += 1 + readings * np.ravel(observation.get("observed", 1)).astype(float)
+        if self._scorer:
+            self._scorer.record(world.setpoint, world.delivered)
+
+    def results(self) -> dict[str, Array]:
+        """Return each metric, (batch,)."""
+        rounds, sums = self._world.round, self._sums
+        metrics = {name: total if name in SUMMED else total / rounds for name, total in sums.items()}
+        metrics["loss_reduction"] = 1 - sums["tracking_loss"] / np.where(sums["idle_loss"], sums["idle_loss"], np.nan)
+        metrics["rmse_kw"] = np.sqrt(sums["tracking_loss"] / rounds)
+        return metrics | self._world.loads.totals() | (self._scorer.results() if self._scorer else {})

@@ -1,0 +1,1 @@
+"""What drives an episode: setpoints, regulation signals, weather and cars' visits, recorded or synthetic."""

@@ -1,0 +1,170 @@
+"""Where the setpoint comes from: a sinusoid, the user's numbers, or a regulation signal and a bid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from setpoint_gym.checks import Array, finite_vector
+from setpoint_gym.inputs.series import Series
+from setpoint_gym.streams import Streams
+
+Rounds = Callable[[int, int], Array]
+"""Given `first` (from 0) and `count`, return those rounds' values, (batch or 1, count). Called in order."""
+
+SIGNAL_LIMIT = 1.2  # published RegD passes 1 a little
+
+
+class DrawnFleet(Protocol):
+    """What a setpoint may know of the episode's devices. Every `Loads` provides it."""
+
+    baseline_kw: Array | float
+    flexibility_kw: Array
+
+
+class Setpoint(Protocol):
+    @property
+    def scale_kw(self) -> float:
+        """The nominal peak."""
+
+    @property
+    def limit_kw(self) -> float:
+        """A bound on the size of every setpoint."""
+
+    def start(self, streams: Streams, loads: DrawnFleet) -> Rounds:
+        """Begin an episode."""
+
+
+class Signal(Protocol):
+    def start(self, streams: Streams) -> Rounds:
+        """Begin an episode of a regulation signal."""
+
+
+@dataclass(frozen=True)
+class Sinusoid:
+    """amplitude·sin 0.1t. With `total_kw`, the fleet's total power swings around that, whatever its baseline."""
+
+    scale_kw: float
+    total_kw: float | None = None
+    largest_offset_kw: float = 0.0
+
+    @property
+    def limit_kw(self) -> float:
+        return self.scale_kw + self.largest_offset_kw
+
+    def start(self, streams: Streams, loads: DrawnFleet) -> Rounds:
+        offset = 0.0 if self.total_kw is None else self.total_kw - loads.baseline_kw
+        return partial(self._rounds, np.reshape(offset, (-1, 1)))
+
+    def _rounds(self, offset: Array, first: int, count: int) -> Array:
+        return offset + self.scale_kw * np.sin(0.1 * np.arange(first + 1, first + count + 1))
+
+
+class Given:
+    """The user's kW: a sequence, or a function of the round that is evaluated once for the whole horizon."""
+
+    def __init__(self, setpoint: Any, horizon: int) -> None:
+        if callable(setpoint):
+            setpoint = [setpoint(t) for t in range(1, horizon + 1)]
+        elif np.isscalar(setpoint):
+            setpoint = [setpoint] * horizon
+        self._values = finite_vector("setpoint", setpoint)[:horizon]
+        if len(self._values) < horizon:
+            raise ValueError(
+                f"setpoint has {len(self._values)} values, too short for horizon={horizon}; "
+                "give one for each round, or lower the horizon"
+            )
+        self.scale_kw = self.limit_kw = float(np.abs(self._values).max()) or 1.0
+        if self.limit_kw > 1e15:
+            raise ValueError(f"setpoint reaches {self.limit_kw:g}; it is in kW and must stay below 1e15")
+
+    def start(self, streams: Streams, loads: DrawnFleet) -> Rounds:
+        return self._rounds
+
+    def _rounds(self, first: int, count: int) -> Array:
+        return self._values[None, first : first + count]
+
+
+@dataclass(frozen=True)
+class Regulation:
+    """−signal × bid × flexibility: a positive signal asks for less load."""
+
+    signal: Signal
+    bid: float
+    scale_kw: float
+    limit_kw: float
+
+    def capacity_kw(self, loads: DrawnFleet) -> Array:
+        """Return what a signal of 1 stands for in this episode, (batch,)."""
+        return self.bid * loads.flexibility_kw
+
+    def start(self, streams: Streams, loads: DrawnFleet) -> Rounds:
+        return partial(self._rounds, self.signal.start(streams), self.capacity_kw(loads)[:, None])
+
+    def _rounds(self, signal: Rounds, capacity_kw: Array, first: int, count: int) -> Array:
+        return -capacity_kw * signal(first, count)
+
+
+class RecordedSignal:
+    """A seeded window of a recording. Each value holds until the next, and a round gets the average over its time."""
+
+    def __init__(self, series: Series, horizon: int, step_seconds: float) -> None:
+        if (peak := np.abs(series.values).max()) > SIGNAL_LIMIT:
+            raise ValueError(
+                f"signal must lie in [-1, 1], but {series.name} reaches {peak:g}; if it is in MW or kW, "
+                "divide it by the capacity, or pass kW as setpoint="
+            )
+        self._values_per_round = step_seconds / series.step_seconds
+        self._starts = series.window_starts(int(np.ceil(horizon * self._values_per_round - 1e-9)))
+        if not self._starts.size:
+            longest = max(stop - start for start, stop in series.stretches) * series.step_seconds
+            raise ValueError(
+                f"signal is too short: {series.name} runs for {longest:g} s without a gap, and horizon={horizon} at "
+                f"step_seconds={step_seconds:g} needs {horizon * step_seconds:g} s; lower step_seconds, or set "
+                f"horizon to at most {int(longest // step_seconds)}"
+            )
+        self._values = series.values
+        self._integral = np.concatenate([[0.0], np.cumsum(series.values)])
+
+    def start(self, streams: Streams) -> Rounds:
+        return partial(self._rounds, np.array([[rng.choice(self._starts)] for rng in streams("signal")]))
+
+    def _rounds(self, starts: Array, first: int, count: int) -> Array:
+        edges = starts + self._values_per_round * np.arange(first, first + count + 1)
+        index = np.minimum(edges.astype(int), len(self._values) - 1)
+        return np.diff(self._integral[index] + (edges - index) * self._values[index]) / self._values_per_round
+
+
+class Lookahead:
+    """Hand out an episode's setpoints in order, and show the next `preview`. Past the horizon they are 0."""
+
+    def __init__(self, rounds: Rounds, batch: int, horizon: int, preview: int) -> None:
+        self._rounds, self._horizon, self._preview = rounds, horizon, preview
+        self._buffer = np.empty((0, batch))
+        self._cursor = self._drawn = 0
+        self._refill()
+
+    def next(self) -> Array:
+        """Return the next round's setpoint, (batch,)."""
+        setpoint = self._buffer[self._cursor]
+        self._cursor += 1
+        if self._cursor + self._preview == len(self._buffer):
+            self._refill()
+        return setpoint
+
+    def peek(self) -> Array:
+        """Return what `next` will."""
+        return self._buffer[self._cursor]
+
+    def coming(self) -> Array:
+        """Return the setpoints that `next` will give, (batch, preview)."""
+        return self._buffer[self._cursor : self._cursor + self._preview].T
+
+    def _refill(self) -> None:
+        fresh = np.zeros((max(240, self._preview + 1), self._buffer.shape[1]))
+        if count := min(len(fresh), self._horizon - self._drawn):
+            fresh[:count] = self._rounds(self._drawn, count).T
+        self._drawn += count
+        self._buffer, self._cursor = np.concatenate([self._buffer[self._cursor :], fresh]), 0
