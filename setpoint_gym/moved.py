@@ -10,7 +10,8 @@ from typing import Any
 
 PACKAGE = "setpoint_gym"
 
-# A released module: the modules that hold its names today.
+# A released module: the modules that hold its names today. If a file still stands at the released path, it
+# also needs the line `__getattr__ = released_names(__name__)`.
 MOVED: dict[str, tuple[str, ...]] = {
     "noise": ("fleets.noise",),
     "series": ("inputs.series",),
@@ -60,66 +61,44 @@ MOVED: dict[str, tuple[str, ...]] = {
 
 
 def released_names(module: str) -> Callable[[str], Any]:
-    """Return a `__getattr__` for a module that still exists, but has lost names or submodules to other places."""
+    """Return a `__getattr__` that finds the names and submodules which `module` had in a release."""
 
     def find(name: str) -> Any:
-        if _short(f"{module}.{name}") in MOVED:
+        if _row(f"{module}.{name}"):
             return importlib.import_module(f"{module}.{name}")
-        return getattr(_home(module, name), name)
+        if not (name.startswith("__") or _is_submodule(module, name)):
+            for home in map(importlib.import_module, _row(module)):
+                if name in vars(home):
+                    return getattr(home, name)
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find
 
 
-class MovedModule(ModuleType):
-    """Stands at an old path, and passes every use of a name on to that name's present home."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "__all__":
-            return [each for each in dir(self) if not each.startswith("_")]
-        return getattr(_home(self.__name__, name), name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        home = next((each for each in _homes(self.__name__) if name in vars(each)), None)
-        if home is None or name.startswith("__"):
-            super().__setattr__(name, value)
-        else:
-            setattr(home, name, value)
-
-    def __dir__(self) -> list[str]:
-        return sorted({name for home in _homes(self.__name__) for name in vars(home)})
-
-
 class MovedFinder:
-    """Python asks this last, so it only sees the paths at which there is no file."""
+    """Makes an old path another name for its first home. Python asks it last, so only where there is no file."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         loader: Any = self
-        return ModuleSpec(name, loader) if name.startswith(f"{PACKAGE}.") and _short(name) in MOVED else None
+        return ModuleSpec(name, loader) if _row(name) else None
 
-    def create_module(self, spec: ModuleSpec) -> ModuleType:
-        return MovedModule(spec.name)
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's own empty module serves until `exec_module` replaces it."""
 
     def exec_module(self, module: ModuleType) -> None:
-        """There is no code to run."""
+        first, *others = _row(module.__name__)
+        home = sys.modules[module.__name__] = importlib.import_module(first)
+        if others:
+            vars(home)["__getattr__"] = released_names(module.__name__)
 
 
 def install() -> None:
     sys.meta_path.append(MovedFinder())
 
 
-def _short(module: str) -> str:
-    return module.removeprefix(f"{PACKAGE}.")
-
-
-def _homes(module: str) -> list[ModuleType]:
-    return [importlib.import_module(f"{PACKAGE}.{home}") for home in MOVED.get(_short(module), ())]
-
-
-def _home(module: str, name: str) -> ModuleType:
-    for home in () if name.startswith("__") or _is_submodule(module, name) else _homes(module):
-        if name in vars(home):
-            return home
-    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+def _row(module: str) -> list[str]:
+    package, _, rest = module.partition(".")
+    return [f"{PACKAGE}.{home}" for home in MOVED.get(rest, ())] if package == PACKAGE else []
 
 
 def _is_submodule(module: str, name: str) -> bool:
