@@ -38,5 +38,5 @@ leaderboard: .venv/rl
 	touch $@
 
 .venv/all: .venv/rl
-	$(BIN)/pip install --quiet --editable ".[rl,data,cluster,dev]"
+	$(BIN)/pip install --quiet --editable ".[rl,data,multiagent,cluster,dev]"
 	touch $@

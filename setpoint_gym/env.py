@@ -24,6 +24,7 @@ class SetpointEnv(gym.Env[Observation, Array]):
     | `setpoint`, `delivered` | kW asked for and given, relative to the baseline |
     | `progress` | t / T |
     | `preview` | the next setpoints, if `preview` > 0 |
+    | `age` | how many rounds late the report is, if the meter has a delay or loss |
     | `response` | c_t: kW per unit of signal, one for each action entry |
     | `load_state` | °C above the desired temperature, or the state of charge |
 

@@ -1,5 +1,6 @@
 """What each feedback type lets the aggregator see. The rules work with and without a leading batch axis."""
 
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from setpoint_gym.streams import Streams, random_blocks
 from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
-AGGREGATE_KEYS = ("setpoint", "delivered", "progress", "preview")
+AGGREGATE_KEYS = ("setpoint", "delivered", "progress", "preview", "age")
 DEFAULT_N_OBSERVED = 10
 DEFAULT_BANDIT_PROBABILITY = 0.9
 
@@ -68,6 +69,7 @@ class Bernoulli(Full):
     """A round has bandit feedback with probability p, and full feedback otherwise.
 
     Unless p is 0 or 1, the first round is full and the second bandit, as the paper's two opening rounds are.
+    `observed` belongs to the report that is shown, however late. `observed_next` is the schedule, and is never late.
     """
 
     def __init__(self, task: Task, bandit_probability: float) -> None:
@@ -87,12 +89,17 @@ class Bernoulli(Full):
         self._uniform = random_blocks(rngs, "random", 1)
         self._round = 0
         self._observed, self._observed_next = np.zeros(len(rngs), bool), self._is_full(1)
+        self._under_way: deque[Array] = deque(maxlen=self.task.link.meter_delay_rounds(self.task.step_seconds) + 1)
         return info
 
     def show(self, observation: Observation, round_: int) -> Observation:
         while self._round < round_:
             self._round += 1
-            self._observed, self._observed_next = self._observed_next, self._is_full(self._round + 1)
+            self._under_way.append(self._observed_next)
+            self._observed_next = self._is_full(self._round + 1)
+            # A report has just arrived if it is as old as the oldest round that was under way.
+            arrived = np.ravel(observation.get("age", 0)) == len(self._under_way) - 1
+            self._observed = np.where(arrived, self._under_way[0], self._observed)
         shape = observation["progress"].shape
         observed = self._observed.reshape(shape)
         # Multiplying by 0 would leave the hidden value's sign on the zero.

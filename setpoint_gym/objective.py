@@ -1,8 +1,9 @@
-"""The mean regulariser's running average, shared by the world, the agents and the referee."""
+"""The parts of the objective that the world, the agents and the referee share."""
 
 import numpy as np
 
 from setpoint_gym.checks import Array
+from setpoint_gym.task import Task
 
 
 class MeanSignal:
@@ -39,3 +40,24 @@ class MeanSignal:
         """Return, for each of the `size` action entries, the total of the load that it belongs to."""
         blocks = size // self.total.shape[1]
         return self.total if blocks == 1 else np.tile(self.total, blocks)
+
+
+class ShownReward:
+    """−F_t as the aggregator can work it out: from the setpoint and the total that it was shown, and what it sent.
+
+    Agents get this in place of the true reward wherever that would reveal what the meter's link hides.
+    """
+
+    def __init__(self, task: Task, batch: int) -> None:
+        self._task, self._mean = task, MeanSignal(batch, task.n_loads, task.impact)
+
+    def __call__(self, observation: dict[str, Array], signal: Array) -> Array:
+        """Return (batch,), for the signals (batch, d) of the round just played. Call it once a round."""
+        task = self._task
+        cost = np.ravel(observation["setpoint"].astype(float) - observation["delivered"]) ** 2
+        if task.mean_weight:
+            self._mean.add(signal, task.nominal_response)
+            cost += task.mean_weight * self._mean.squared_norm()
+        if task.sparsity_weight:
+            cost += task.sparsity_weight * np.abs(signal).sum(axis=1, dtype=float)
+        return -cost

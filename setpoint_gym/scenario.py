@@ -1,6 +1,6 @@
 """The arguments of `gym.make`, checked and put together."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from setpoint_gym.checks import check_count, check_name, check_number
 from setpoint_gym.fleets import FLEETS, Fleet
 from setpoint_gym.inputs.setpoints import SIGNAL_LIMIT, Given, RecordedSignal, Regulation, Setpoint, Signal
 from setpoint_gym.inputs.synthetic import SyntheticSignal
+from setpoint_gym.link import NOISE_LIMIT, Link
 from setpoint_gym.memory import check_fits
 from setpoint_gym.task import Task
 
@@ -28,6 +29,7 @@ class Scenario:
     sparsity_weight: float = 0.0
     preview: int = 0
     fleet_seed: int | None = None
+    link: Link = field(default_factory=Link)
 
     def __post_init__(self) -> None:
         check_number("mean_weight", self.mean_weight, least=0, most=1e15)
@@ -35,19 +37,23 @@ class Scenario:
         check_count("preview", self.preview, least=0)
         if self.fleet_seed is not None:
             check_count("fleet_seed", self.fleet_seed, least=0)
+        self.link.warn_of_vanishing_delays(self.fleet.step_seconds)
 
     def task(self, batch: int) -> Task:
         """Return the public facts under full feedback, once it is clear that `batch` such worlds fit in memory."""
         fleet, n_loads = self.fleet, int(self.fleet.n_loads)
         size = n_loads * len(fleet.signal_ranges)
-        request = f"n_loads={n_loads:,} and preview={self.preview:,} in {batch:,} environment(s)"
-        check_fits(request, int(batch) * (BYTES_PER_ENTRY * (size + 100) + 64 * int(self.preview)))
+        self._check_memory(int(batch), size)
+        range_kw = fleet.nominal_range_kw()
         low, high = np.repeat(np.array(fleet.signal_ranges, np.float32).T, n_loads, axis=1)
         # The slack covers rounding in float32 sums.
         asked, given = 1.001 * self.setpoint.limit_kw, 1.001 * n_loads * fleet.peak_kw()
+        given += NOISE_LIMIT * self.link.meter_noise * sum(range_kw)
         boxes = {"setpoint": _box(-asked, asked, 1), "delivered": _box(-given, given, 1), "progress": _box(0, 1, 1)}
         if self.preview:
             boxes["preview"] = _box(-asked, asked, self.preview)
+        if self.link.has_age(fleet.step_seconds):
+            boxes["age"] = _box(0, fleet.horizon, 1)
         for key, limits in fleet.limits().items():
             boxes[key] = _box(*limits, size if key == "response" else n_loads)
         impact = fleet.impact()
@@ -62,13 +68,23 @@ class Scenario:
             mean_weight=float(self.mean_weight),
             sparsity_weight=float(self.sparsity_weight),
             nominal_response=np.repeat(fleet.nominal_response(), n_loads),
-            nominal_range_kw=fleet.nominal_range_kw(),
+            nominal_range_kw=range_kw,
             setpoint_scale=self.setpoint.scale_kw,
             impact=None if impact is None else np.repeat(impact, n_loads),
             device=fleet.public_settings(),
             preview=int(self.preview),
             traits=fleet.traits,
+            link=self.link,
         )
+
+    def _check_memory(self, batch: int, size: int) -> None:
+        fleet, link = self.fleet, self.link
+        reports = min(link.meter_delay_rounds(fleet.step_seconds), fleet.horizon)
+        commands = min(link.longest_command_delay_rounds(fleet.step_seconds), fleet.horizon)
+        under_way = 4 * (commands + reports * len(fleet.limits()))  # bytes for each action entry
+        delays = f" with delays of {reports + commands:,} rounds" if under_way else ""
+        request = f"n_loads={fleet.n_loads:,} and preview={self.preview:,}{delays} in {batch:,} environment(s)"
+        check_fits(request, batch * ((BYTES_PER_ENTRY + under_way) * (size + 100) + 64 * int(self.preview)))
 
 
 def make_scenario(
@@ -80,11 +96,12 @@ def make_scenario(
     if not (isinstance(fleet, type) and issubclass(fleet, Fleet)):
         raise ValueError(f"fleet={fleet!r} must be a subclass of setpoint_gym.fleets.Fleet (the class itself)")
     device_names = [field.name for field in fields(fleet) if field.init]
-    own_names = [field.name for field in fields(Scenario) if field.name not in OTHER_ARGUMENTS]
+    own_names = [field.name for field in fields(Scenario) if field.name not in (*OTHER_ARGUMENTS, "link")]
     for name in given:
-        check_name("argument", name, [*device_names, *own_names, *OTHER_ARGUMENTS])
+        check_name("argument", name, [*device_names, *own_names, *Link(), *OTHER_ARGUMENTS])
     devices = fleet(**{name: given.pop(name) for name in device_names if name in given})
-    return Scenario(devices, _choose_setpoint(devices, setpoint, signal, bid), **given)
+    link = Link(**{name: given.pop(name) for name in Link() if name in given})
+    return Scenario(devices, _choose_setpoint(devices, setpoint, signal, bid), link=link, **given)
 
 
 def _choose_setpoint(fleet: Fleet, setpoint: Any, signal: Any, bid: float | None) -> Setpoint:

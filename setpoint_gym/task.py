@@ -1,12 +1,13 @@
 """What an agent may know before the first round."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from setpoint_gym.checks import Array
+from setpoint_gym.link import Link
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Task:
     bandit_probability: float | None = None
     """Under Bernoulli feedback, p."""
     traits: Traits = Traits()
+    link: Link = field(default_factory=Link)
+    """The link's settings, but not the delay that each load drew."""
 
     @property
     def n_metered(self) -> int:

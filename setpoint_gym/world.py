@@ -1,7 +1,7 @@
 """The simulation, written once over a leading batch axis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.random import Generator
 from setpoint_gym.checks import Array
 from setpoint_gym.fleets import Loads
 from setpoint_gym.inputs.setpoints import Lookahead
+from setpoint_gym.link import Commands, Meter
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.scenario import Scenario
 from setpoint_gym.streams import Streams
@@ -26,6 +27,7 @@ class World:
     """A batch of fleets that play their rounds in lockstep. The referee reads the truth from here.
 
     After a step, `setpoint`, `delivered` and `objective` (batch,) and `signal` (batch, d) describe round `round`.
+    `signal` is what was sent. The link decides what the loads receive, and what the observation shows.
     """
 
     loads: Loads
@@ -33,6 +35,8 @@ class World:
     setpoint: Array
     delivered: Array
     objective: Array
+    _commands: Commands | None
+    _meter: Meter | None
 
     def __init__(self, scenario: Scenario, batch: int) -> None:
         self.scenario, self.batch = scenario, batch
@@ -54,8 +58,8 @@ class World:
         self.setpoints = Lookahead(rounds, self.batch, task.horizon, task.preview)
         self._mean = MeanSignal(self.batch, task.n_loads, task.impact)
         self.round = 0
-        boxes: Any = task.observation_space
-        return self._with_preview({key: np.zeros((self.batch, *box.shape), np.float32) for key, box in boxes.items()})
+        self._open_link()
+        return self._with_preview(self._zeros(task.observation_space))
 
     def step(self, action: Any, shape: tuple[int, ...]) -> Observation:
         """Play a round. `shape` is the one that the caller's users must give the action."""
@@ -71,7 +75,7 @@ class World:
             np.minimum(np.maximum(action, self._low), self._high, out=signal)
         self.round += 1
         self.setpoint = self.setpoints.next()
-        self.delivered = self.loads.step(signal).astype(float)
+        self.delivered = self.loads.step(self._commands.deliver(signal) if self._commands else signal).astype(float)
 
         error = self.setpoint - self.delivered
         self.objective = error * error
@@ -84,14 +88,28 @@ class World:
         progress = np.empty((self.batch, 1), np.float32)
         progress.fill(self.round / task.horizon)
         # Copies, because a view would expose the block of coming rounds that it points into.
-        observation = {
-            "setpoint": self.setpoint[:, None].astype(np.float32),
-            "delivered": self.delivered[:, None].astype(np.float32),
-            "progress": progress,
-        }
+        report = {"delivered": self.delivered[:, None].astype(np.float32)}
         for key, reading in self.loads.readings().items():
-            observation[key] = reading.astype(np.float32)
-        return self._with_preview(observation)
+            report[key] = reading.astype(np.float32)
+        if self._meter:
+            report = self._meter.deliver(report)
+        setpoint = self.setpoint[:, None].astype(np.float32)
+        return self._with_preview(
+            {"setpoint": setpoint, "delivered": report["delivered"], "progress": progress, **report}
+        )
+
+    def _open_link(self) -> None:
+        task, link, seconds = self.task, self.task.link, self.task.step_seconds
+        self._commands = self._meter = None
+        if link.disturbs_commands(seconds):
+            self._commands = Commands(link, self.streams, task.n_loads, self.signal.shape[1], seconds, task.horizon)
+        if link.disturbs_reports(seconds):
+            blank = self._zeros(["delivered", *self.scenario.fleet.limits()])
+            self._meter = Meter(link, self.streams, blank, sum(task.nominal_range_kw), seconds)
+
+    def _zeros(self, keys: Iterable[str]) -> Observation:
+        boxes: Any = self.task.observation_space
+        return {key: np.zeros((self.batch, *boxes[key].shape), np.float32) for key in keys}
 
     def _with_preview(self, observation: Observation) -> Observation:
         if self.task.preview:

@@ -11,6 +11,7 @@ from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import Agent, UnfitAgentError
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
 from setpoint_gym.benchmarks.plan.entrants import Player, make_entrants
+from setpoint_gym.benchmarks.run.episodes import AgentReward
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
 
@@ -74,7 +75,7 @@ def _rehearse(env: Any, player: Player, seed: Any, faults: list[str]) -> Array:
         if any(isinstance(value, gym.Env | gym.vector.VectorEnv | World) for value in vars(agent).values()):
             faults.append("it keeps the environment, which holds what the feedback type hides; use self.task")
         observation, info = env.reset(seed=seed)
-        stage = "reset()"
+        stage, agent_reward = "reset()", AgentReward(env.unwrapped.world)
         agent.reset(observation, info)
         for round_ in range(1, min(ROUNDS, env.task.horizon) + 1):
             stage, before = f"act() in round {round_}", copy.deepcopy(observation)
@@ -85,7 +86,7 @@ def _rehearse(env: Any, player: Player, seed: Any, faults: list[str]) -> Array:
             observation, reward, *_ = env.step(action)
             signals.append(np.array(action, float))
             stage = f"update() in round {round_}"
-            agent.update(observation, reward)
+            agent.update(observation, agent_reward(observation, reward))
     except UnfitAgentError:
         raise
     except Exception as error:

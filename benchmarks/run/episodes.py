@@ -11,7 +11,8 @@ from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.plan.entrants import Player
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.scoring.referee import Referee
-from setpoint_gym.world import World
+from setpoint_gym.objective import ShownReward
+from setpoint_gym.world import Observation, World
 
 TRACED_ROUNDS = 240
 
@@ -24,6 +25,20 @@ class EpisodeError(Exception):
         self.round = round_
 
 
+class AgentReward:
+    """The reward that `Agent.update` gets in one episode: the true one, unless it would reveal what the link hides."""
+
+    def __init__(self, world: World) -> None:
+        self._world, task = world, world.task
+        self._shown = ShownReward(task, world.batch) if task.link.disturbs_reports(task.step_seconds) else None
+
+    def __call__(self, observation: Observation, true_reward: Any) -> Any:
+        if self._shown is None:
+            return true_reward
+        reward = self._shown(observation, self._world.signal)
+        return reward.item() if isinstance(true_reward, float) else reward
+
+
 def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World], None] | None = None) -> list[Record]:
     """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
     world: World = env.unwrapped.world
@@ -32,7 +47,7 @@ def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World]
     try:
         agent = player.build(env, seed)
         observation, info = env.reset(seed=seed)
-        referee = Referee(world)
+        referee, agent_reward = Referee(world), AgentReward(world)
         agent.reset(observation, info)
         for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
             began = time.perf_counter()
@@ -42,6 +57,7 @@ def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World]
             referee.record(observation)
             if watch:
                 watch(world)
+            reward = agent_reward(observation, reward)
             began = time.perf_counter()
             agent.update(observation, reward)
             thinking += time.perf_counter() - began

@@ -1,0 +1,161 @@
+"""The link between the aggregator and the fleet: commands and reports that come late, or never, or noisy."""
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from setpoint_gym.checks import Array, Range, check_number, checked_range
+from setpoint_gym.compiled import compiled
+from setpoint_gym.streams import Blocks, Streams, random_blocks
+
+NOISE_LIMIT = 6.0  # standard deviations; the observation space needs a finite bound
+LONGEST_DELAY_SECONDS = 7 * 86400
+
+
+@dataclass(frozen=True, eq=False)
+class Link(Mapping[str, Any]):
+    """The link's five settings, as attributes or as a mapping. The defaults are a perfect link."""
+
+    meter_delay_seconds: float = 0.0
+    """A report, with the total and any per-load readings, arrives this late."""
+    meter_loss: float = 0.0
+    """The chance that a round's report never arrives."""
+    meter_noise: float = 0.0
+    """σ of the error on the total, as a share of `sum(task.nominal_range_kw)`."""
+    command_delay_seconds: Range = 0.0
+    """A number, or a (low, high) range from which each load draws its own for the episode."""
+    command_loss: float = 0.0
+    """The chance, for each load and round, that a signal is lost. The load then keeps its last one."""
+
+    def __post_init__(self) -> None:
+        check_number("meter_delay_seconds", self.meter_delay_seconds, least=0, most=LONGEST_DELAY_SECONDS)
+        for name in ("meter_loss", "meter_noise", "command_loss"):
+            check_number(name, getattr(self, name), least=0, most=1)
+        low, high = self._command_delay_range
+        object.__setattr__(self, "command_delay_seconds", low if low == high else (low, high))
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (field.name for field in fields(self))
+
+    def __len__(self) -> int:
+        return len(fields(self))
+
+    def meter_delay_rounds(self, step_seconds: float) -> int:
+        return math.floor(self.meter_delay_seconds / step_seconds + 0.5)
+
+    def longest_command_delay_rounds(self, step_seconds: float) -> int:
+        return math.floor(self._command_delay_range[1] / step_seconds + 0.5)
+
+    def command_delay_shares(self, step_seconds: float) -> Array:
+        """Return the expected share of the loads whose commands take 0, 1, 2, … rounds."""
+        low, high = self._command_delay_range
+        edges = step_seconds * (np.arange(self.longest_command_delay_rounds(step_seconds) + 2) - 0.5)
+        return np.diff(((edges - low) / (high - low)).clip(0, 1) if high > low else 1.0 * (edges > low))
+
+    def has_age(self, step_seconds: float) -> bool:
+        """Tell whether a report can be older than the round just played."""
+        return bool(self.meter_delay_rounds(step_seconds) or self.meter_loss)
+
+    def disturbs_reports(self, step_seconds: float) -> bool:
+        return self.has_age(step_seconds) or self.meter_noise > 0
+
+    def disturbs_commands(self, step_seconds: float) -> bool:
+        return bool(self.longest_command_delay_rounds(step_seconds) or self.command_loss)
+
+    def warn_of_vanishing_delays(self, step_seconds: float) -> None:
+        for name in ("meter_delay_seconds", "command_delay_seconds"):
+            if 0 < np.max(self[name]) < step_seconds / 2:
+                warnings.warn(
+                    f"{name}={self[name]} rounds to no delay at step_seconds={step_seconds:g}; "
+                    "a delay takes effect from half a round, so raise it or shorten the round",
+                    stacklevel=2,
+                )
+
+    @property
+    def _command_delay_range(self) -> tuple[float, float]:
+        return checked_range("command_delay_seconds", self.command_delay_seconds, least=0, most=LONGEST_DELAY_SECONDS)
+
+
+class Commands:
+    """Carries one episode's signals to the loads. A load that has heard nothing yet has a signal of 0."""
+
+    def __init__(
+        self, link: Link, streams: Streams, n_loads: int, size: int, step_seconds: float, horizon: int
+    ) -> None:
+        (seconds,) = streams.uniform("command delay", n_loads, link._command_delay_range)
+        self._delay = np.minimum(np.floor(seconds / step_seconds + 0.5), horizon).astype(np.int32)
+        depth = min(link.longest_command_delay_rounds(step_seconds), horizon) + 1
+        # The middle axis is the action's blocks: all of a load's entries travel in one message.
+        self._received = np.zeros((len(streams), size // n_loads, n_loads), np.float32)
+        self._under_way = np.zeros((depth, *self._received.shape), np.float32)
+        self._rngs, self._loss = streams("command loss"), link.command_loss
+        self._lost = Blocks(self._draw_losses, self._delay.size)
+        self._round = 0
+
+    def deliver(self, signal: Array) -> Array:
+        """Send a round's signals (batch, d), and return those that the loads now hold."""
+        newest = self._round % len(self._under_way)
+        self._under_way[newest] = signal.reshape(self._received.shape)
+        _receive(self._under_way, newest, self._delay, np.ascontiguousarray(self._lost.next()), self._received)
+        self._round += 1
+        return self._received.reshape(signal.shape).copy()  # a user's fleet may write to what it is given
+
+    def _draw_losses(self, first: int, count: int) -> Array:
+        batch, n_loads = self._delay.shape
+        lost = np.zeros((batch, count, n_loads), bool)
+        words = -(-n_loads // 2)  # whole 64-bit words a round, so that the block length cannot shift the stream
+        for rng, own in zip(self._rngs, lost, strict=True) if self._loss else ():
+            draws = rng.bit_generator.random_raw((count, words)).astype("<u8", copy=False).view("<u4")
+            np.less_equal(draws[:, :n_loads], np.uint32(self._loss * (2**32 - 1)), out=own)
+        return lost
+
+
+@compiled
+def _receive(under_way: Array, newest: int, delay: Array, lost: Array, received: Array) -> None:
+    """Give each load the signal that was sent `delay` rounds ago, unless it is lost. `under_way` is a ring."""
+    batch, blocks, n_loads = received.shape
+    for env in range(batch):
+        for block in range(blocks):
+            for i in range(n_loads):
+                slot = newest - delay[env, i]  # a negative index wraps around, as the ring does
+                arriving, held = under_way[slot, env, block, i], received[env, block, i]
+                received[env, block, i] = held if lost[env, i] else arriving
+
+
+class Meter:
+    """Carries one episode's reports to the aggregator. Until the first arrives, it shows `blank` as round 0's."""
+
+    def __init__(
+        self, link: Link, streams: Streams, blank: dict[str, Array], range_kw: float, step_seconds: float
+    ) -> None:
+        self._delay, self._has_age = link.meter_delay_rounds(step_seconds), link.has_age(step_seconds)
+        self._loss, self._noise_kw = link.meter_loss, link.meter_noise * range_kw
+        self._uniform = random_blocks(streams("meter loss"), "random", 1)
+        self._normal = random_blocks(streams("meter noise"), "standard_normal", 1)
+        self._under_way: deque[tuple[dict[str, Array], Array]] = deque()
+        self._newest, self._age = blank, np.zeros((len(streams), 1), np.float32)
+
+    def deliver(self, report: dict[str, Array]) -> dict[str, Array]:
+        """Send a round's report, whose arrays are kept. Return copies of the newest that has arrived, and its age."""
+        if self._noise_kw:
+            report["delivered"] += self._noise_kw * self._normal.next().clip(-NOISE_LIMIT, NOISE_LIMIT)
+        if not self._has_age:
+            return report
+        self._under_way.append((report, self._uniform.next()[:, 0] < self._loss))
+        self._age += 1
+        if len(self._under_way) > self._delay:
+            arriving, lost = self._under_way.popleft()
+            rows = np.flatnonzero(lost)
+            for key, values in arriving.items() if rows.size else ():
+                values[rows] = self._newest[key][rows]
+            self._newest = arriving
+            self._age[~lost] = self._delay
+        return {key: values.copy() for key, values in (self._newest | {"age": self._age}).items()}
