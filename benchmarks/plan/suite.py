@@ -136,9 +136,10 @@ def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterabl
     entrants: list[Entrant] = []
     for agent in _listed(table["agents"]):
         agent = {"agent": agent} if isinstance(agent, str) else agent
-        _check_table("an agent", agent, agent=str, set=dict | list, grid=dict)
+        _check_table("an agent", agent, agent=str, name=str, set=dict | list, grid=dict)
         for arguments in _combinations(agent):
-            entrants += make_entrants(agent.get("agent", ""), arguments, maker.base)
+            made = make_entrants(agent.get("agent", ""), arguments, maker.base)
+            entrants += [replace(each, label=agent.get("name", each.label)) for each in made]
     for env, settings in itertools.product(_listed(table["env"]), _combinations(table)):
         if (swept := STUDIES.get(study)) and swept not in settings:
             raise ValueError(f'study = "{study}" needs a grid over {swept}')
