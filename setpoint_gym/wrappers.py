@@ -1,19 +1,20 @@
-"""An observation wrapper for each feedback type, for single and for vector environments."""
+"""Wrappers: one for each feedback type, for single and vector environments, and one for a shared signal."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from setpoint_gym.checks import Array
+from setpoint_gym.checks import Array, check_count
 from setpoint_gym.feedback import DEFAULT_BANDIT_PROBABILITY, DEFAULT_N_OBSERVED, Bandit, Bernoulli, Full, Partial
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.vector import Step, join_batch, split_batch
-from setpoint_gym.world import Observation, World
+from setpoint_gym.world import Observation, World, checked_action
 
 
 def task_of(env: Any) -> Task:
@@ -108,3 +109,48 @@ class VectorFeedback(VectorWrapper):
             for key, value in self._rule.begin(self._world.streams).items():
                 info[key], info[f"_{key}"] = value, np.ones(self.num_envs, bool)
         return self._rule.show(observation, self._world.round)
+
+
+class SignalSharing:
+    """Turns one action from `space` into a signal for every entry of `box`. It is the rule behind `SharedSignal`."""
+
+    def __init__(self, box: spaces.Box, levels: int | None = None) -> None:
+        self._box, lowest, highest = box, box.low.min(), box.high.max()
+        self._levels: Array | None = None
+        self.space: spaces.Space = spaces.Box(lowest, highest, (1,), np.float32)
+        if levels is not None:
+            check_count("levels", levels, least=2)
+            self._levels, self.space = np.linspace(float(lowest), float(highest), levels), spaces.Discrete(levels)
+
+    def signals(self, action: Any) -> Array:
+        if self._levels is None:
+            signal = checked_action([action] if np.ndim(action) == 0 else action, (1,))
+        else:
+            level, count = np.asarray(action), len(self._levels)
+            if level.size != 1 or level.dtype.kind not in "iu" or not 0 <= level.item() < count:
+                raise ValueError(f"the action {action!r:.60} must be a whole number from 0 to {count - 1}")
+            signal = self._levels[level.item()]
+        return np.clip(signal, self._box.low, self._box.high).astype(np.float32)
+
+
+class SharedSignal(gym.ActionWrapper, RecordConstructorArgs):
+    """Send one signal to all loads, so that a learner with one output, such as DQN or a table, can play.
+
+    The action is a `Box` with one entry. With `levels` it is `Discrete(levels)`, and picks from that many evenly
+    spaced signals from −1 to 1; only an odd number includes 0. The paper's EVs charge at a positive signal and
+    discharge at a negative one.
+    """
+
+    def __init__(self, env: gym.Env, levels: int | None = None) -> None:
+        if isinstance(env, VectorEnv):
+            raise ValueError("SharedSignal wraps a single environment; make it with gym.make, not gym.make_vec")
+        box = task_of(env).action_space
+        if env.action_space != box:
+            raise ValueError("another wrapper has changed this environment's actions; apply SharedSignal before it")
+        RecordConstructorArgs.__init__(self, levels=levels)
+        gym.ActionWrapper.__init__(self, env)
+        self._sharing = SignalSharing(box, levels)
+        self.action_space = self._sharing.space
+
+    def action(self, action: Any) -> Array:
+        return self._sharing.signals(action)

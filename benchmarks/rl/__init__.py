@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
-from setpoint_gym.benchmarks.rl.policy import FILES, Policy, PolicyAgent
+from setpoint_gym.benchmarks.rl.policy import FILES, Policy, PolicyAgent, load_model
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
 
-__all__ = ["ALGORITHMS", "Policy", "PolicyAgent", "train"]
+__all__ = ["ALGORITHMS", "Policy", "PolicyAgent", "load_model", "train"]
 
 
 def train(

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gymnasium import spaces
-
-from setpoint_gym.agents import Agent, BatchAgent, UnfitAgentError
+from setpoint_gym.agents import BatchAgent, UnfitAgentError
 from setpoint_gym.benchmarks.files import read_versioned, write_atomically
 from setpoint_gym.benchmarks.rl.controls import Controls
+from setpoint_gym.benchmarks.rl.predictor import Predictor, load_model, rescale
 from setpoint_gym.checks import Array, require
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
+
+__all__ = ["Policy", "PolicyAgent", "Predictor", "interface", "load_model", "rescale"]
 
 FORMAT = 1
 FILES = FACTS, MODEL = "agent.json", "model.zip"
@@ -23,10 +24,6 @@ def interface(task: Task) -> dict[str, Any]:
     """Return the facts in which an environment must equal the one that a policy was trained on."""
     facts = {name: getattr(task, name) for name in ("fleet", "feedback", "n_loads", "n_observed", "preview")}
     return facts | {name: task.device[name] for name in ("switching", "mode") if name in task.device}
-
-
-def rescale(action: Array, source: spaces.Box, target: spaces.Box) -> Array:
-    return target.low + (action - source.low) * (target.high - target.low) / (source.high - source.low)
 
 
 @dataclass(frozen=True)
@@ -79,36 +76,3 @@ class PolicyAgent(BatchAgent):
     def learn(self, obs: Observation) -> None:
         if self._controls:
             self._inputs = self._controls.observe(obs)
-
-
-class Predictor(Agent):
-    """Play any object with stable-baselines3's `predict`, without exploration.
-
-    If the model's own spaces show that it was trained under `FlattenObservation` or `RescaleAction`, so is it played.
-    """
-
-    def __init__(self, env: Any, seed: Seeds, model: Any) -> None:
-        super().__init__(env, seed)
-        self._model, shown, box = model, self.task.observation_space, self.task.action_space
-        self._box, expected = getattr(model, "action_space", box), getattr(model, "observation_space", shown)
-        self._flat = isinstance(expected, spaces.Box)
-        given = spaces.flatten_space(shown) if self._flat else shown
-        if (_shapes(expected), self._box.shape) != (_shapes(given), box.shape):
-            raise UnfitAgentError(
-                f"this model takes observations {_shapes(expected)} and gives actions {self._box.shape}, but the "
-                f"environment has {_shapes(given)} and {box.shape}"
-            )
-        self._rescaled = self._box != box
-
-    def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
-        self._state: Any = None
-
-    def act(self, obs: Observation) -> Array:
-        shown = spaces.flatten(self.task.observation_space, obs) if self._flat else obs
-        memory = {} if self._state is None else {"state": self._state}
-        action, self._state = self._model.predict(shown, deterministic=True, **memory)
-        return rescale(action, self._box, self.task.action_space) if self._rescaled else action
-
-
-def _shapes(space: Any) -> Any:
-    return {key: box.shape for key, box in space.items()} if isinstance(space, spaces.Dict) else space.shape

@@ -1,0 +1,152 @@
+"""Other people's models: loading one that stable-baselines3 saved, and playing any object with `predict`."""
+
+import copy
+import gc
+import json
+import warnings
+import zipfile
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+from gymnasium import spaces
+
+from setpoint_gym.agents import Agent, UnfitAgentError
+from setpoint_gym.checks import Array, require
+from setpoint_gym.streams import Seeds
+from setpoint_gym.world import Observation
+from setpoint_gym.wrappers import SignalSharing
+
+SB3_PACKAGES = ("stable_baselines3.", "sb3_contrib.")
+
+# A saved file does not name its algorithm, but each algorithm saves a setting that those below it lack.
+# A DDPG model is a TD3 model with some settings fixed.
+TELLTALE_SETTINGS = {
+    "DQN": "exploration_fraction",
+    "SAC": "target_entropy",
+    "TD3": "policy_delay",
+    "PPO": "clip_range",
+    "A2C": "vf_coef",
+}
+
+
+def load_model(path: str | Path) -> Any:
+    """Return the model in a .zip file that stable-baselines3 saved, whichever of its algorithms that is.
+
+    Loading a model unpickles it, which runs code from the file. Load only what you trust.
+    """
+    path = Path(path).expanduser()
+    settings = _saved_settings(path)
+    if path.name == "model.zip" and path.with_name("agent.json").is_file():
+        raise ValueError(f"{path} is only a part of a trained agent; give its folder, {path.parent}")
+    algorithm = next((name for name, setting in TELLTALE_SETTINGS.items() if setting in settings), None)
+    is_trpo = "cg_max_steps" in settings  # sb3-contrib's other algorithms show in the name of their policy
+    if algorithm is None or is_trpo or "sb3_contrib" in str(settings["policy_class"]):
+        raise ValueError(
+            f"{path} does not hold a model of A2C, DDPG, DQN, PPO, SAC or TD3; load it yourself and pass it to evaluate"
+        )
+    if algorithm in ("PPO", "A2C") and settings.get("_last_original_obs") is not None:
+        warnings.warn(
+            f"{path} was trained under VecNormalize, whose statistics are not in the file; "
+            "if that scaled the observations, write an Agent that scales them too",
+            stacklevel=2,
+        )
+    kind = getattr(require("stable_baselines3", "rl"), algorithm)
+    try:
+        return kind.load(path, device="cpu", custom_objects={"buffer_size": 1})  # playing needs no replay buffer
+    except Exception as error:
+        cause = " ".join(str(error).split())
+        raise ValueError(f"cannot load the {algorithm} model in {path}: {type(error).__name__}: {cause}") from error
+
+
+def _saved_settings(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no model file {path}")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            settings = json.loads(archive.read("data"))
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        settings = None
+    if not (isinstance(settings, dict) and "policy_class" in settings):
+        raise ValueError(f"{path} is damaged, or was not written by stable-baselines3's model.save")
+    return settings
+
+
+class Predictor(Agent):
+    """Play any object with stable-baselines3's `predict`, without exploration.
+
+    If the model's own spaces show that it was trained under `FlattenObservation`, `RescaleAction` or `SharedSignal`,
+    it is played the same way. Every episode starts from the model as it was given.
+    """
+
+    def __init__(self, env: Any, seed: Seeds, model: Any) -> None:
+        super().__init__(env, seed)
+        self._given_model, shown, box = model, self.task.observation_space, self.task.action_space
+        self._outputs, inputs = getattr(model, "action_space", box), getattr(model, "observation_space", shown)
+        self._flat = isinstance(inputs, spaces.Box)
+        given = spaces.flatten_space(shown) if self._flat else shown
+        self._sharing = None
+        if isinstance(self._outputs, spaces.Discrete):
+            self._sharing = SignalSharing(box, int(self._outputs.n))
+        elif self._outputs.shape == (1,) != box.shape:
+            self._sharing = SignalSharing(box)
+        self._actions: Any = self._sharing.space if self._sharing else box
+        fits = isinstance(self._outputs, type(self._actions)) and self._outputs.shape == self._actions.shape
+        if not fits or _shapes(inputs) != _shapes(given):
+            outputs = self._outputs.shape if isinstance(self._outputs, spaces.Box) else type(self._outputs).__name__
+            raise UnfitAgentError(
+                f"this model takes observations {_shapes(inputs)} and gives actions {outputs}, but the "
+                f"environment has {_shapes(given)} and {box.shape}"
+            )
+        is_bounded = isinstance(self._outputs, spaces.Box) and self._outputs.is_bounded()
+        self._rescaled = is_bounded and self._outputs != self._actions
+
+    def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
+        self._model = _private_copy(self._given_model)
+        self._state: Any = None
+
+    def act(self, obs: Observation) -> Array:
+        shown = spaces.flatten(self.task.observation_space, obs) if self._flat else obs
+        memory = {} if self._state is None else {"state": self._state}
+        action, self._state = self._model.predict(shown, deterministic=True, **memory)
+        if self._rescaled:
+            action = rescale(action, self._outputs, self._actions)
+        return self._sharing.signals(action) if self._sharing else action
+
+
+def rescale(action: Array, source: Any, target: spaces.Box) -> Array:
+    """Map an action from the box `source` to the box `target`."""
+    return target.low + (action - source.low) * (target.high - target.low) / (source.high - source.low)
+
+
+def _shapes(space: Any) -> Any:
+    return {key: box.shape for key, box in space.items()} if isinstance(space, spaces.Dict) else space.shape
+
+
+def _private_copy(model: Any) -> Any:
+    """Return a deep copy that shares only stable-baselines3's own models, which are large and keep no state."""
+    try:
+        return copy.deepcopy(model, _sb3_models_in(model))
+    except Exception as error:
+        warnings.warn(
+            f"this {type(model).__name__} cannot be copied ({type(error).__name__}), so any state that it keeps "
+            "passes from one episode to the next; pass its class, to get a new one for each episode",
+            stacklevel=2,
+        )
+        return model
+
+
+def _sb3_models_in(model: Any) -> dict[int, Any]:
+    """Return, by their `id`, the objects in `model` whose `predict` is stable-baselines3's. It may be one itself."""
+    found, seen, waiting = {}, set(), [model]
+    while waiting:
+        part = waiting.pop()
+        if id(part) in seen or isinstance(part, type | ModuleType | FunctionType):
+            continue
+        seen.add(id(part))
+        home = getattr(getattr(type(part), "predict", None), "__module__", None) or ""
+        if home.startswith(SB3_PACKAGES):
+            found[id(part)] = part
+        else:
+            waiting += gc.get_referents(part)
+    return found
