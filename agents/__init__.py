@@ -1,8 +1,11 @@
-"""The players. COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, and the others are ours."""
+"""The players. COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, Ader is Zhang, Lu and Zhou's, and the
+others are ours.
+"""
 
 from setpoint_gym.agents.base import Agent, BatchAgent, UnfitAgentError
 from setpoint_gym.agents.integral import Integral
 from setpoint_gym.agents.kalman.agent import KalmanDispatch
+from setpoint_gym.agents.oco.ader import Ader
 from setpoint_gym.agents.oco.bcogd import BCOGD
 from setpoint_gym.agents.oco.bercogd import BerCOGD
 from setpoint_gym.agents.oco.cogd import COGD
@@ -18,6 +21,7 @@ AGENTS: dict[str, type[Agent]] = {
     "bcogd": BCOGD,
     "pbcogd": PBCOGD,
     "bercogd": BerCOGD,
+    "ader": Ader,
     "integral": Integral,
     "kalman": KalmanDispatch,
     "priority-stack": PriorityStack,
@@ -28,6 +32,7 @@ __all__ = [
     "BCOGD",
     "COGD",
     "PBCOGD",
+    "Ader",
     "Agent",
     "BatchAgent",
     "BerCOGD",

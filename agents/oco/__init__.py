@@ -1,1 +1,1 @@
-"""The online convex optimisation algorithms of Lesage-Landry and Taylor, and the steps that they share."""
+"""The online convex optimisation algorithms of Lesage-Landry and Taylor, Ader, and the steps that they share."""

@@ -1,14 +1,16 @@
 """Bandit COGD (the paper's Section IV-A)."""
 
+from dataclasses import dataclass
 from typing import Any
 
-from setpoint_gym.agents.oco.descent import CompositeDescent, one_point_gradient, proximal_step
+from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, one_point_gradient
+from setpoint_gym.agents.oco.pairing import Lesson
 from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, BanditStep
 from setpoint_gym.checks import Array
-from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
 
 
+@dataclass(eq=False, kw_only=True)
 class BCOGD(CompositeDescent):
     """Probe in a random direction, and step back along it in proportion to the loss that was seen.
 
@@ -19,21 +21,15 @@ class BCOGD(CompositeDescent):
     0.3
     """
 
-    def __init__(
-        self,
-        env: Any,
-        seed: Seeds = None,
-        *,
-        mean_weight: float | None = None,
-        sparsity_weight: float | None = None,
-        chi: float | None = None,
-        loss_bound: float | None = None,
-        delta: float | None = None,
-        step_size: float | None = None,
-    ) -> None:
-        super().__init__(env, seed, mean_weight, sparsity_weight)
-        rule = BanditStep(self.task, self.high - self.low, BANDIT_CHI, chi, loss_bound, delta, step_size)
-        self.step_size, self.delta = float(rule.nominal(self.task.horizon)), float(rule.radius(self.task.horizon))
+    chi: Setting = None
+    loss_bound: Setting = None
+    delta: Setting = None
+    step_size: Setting = None
+
+    def configure(self) -> None:
+        widths, horizon = self.high - self.low, self.task.horizon
+        rule = BanditStep(self.task, widths, BANDIT_CHI, self.chi, self.loss_bound, self.delta, self.step_size)
+        self.step_size, self.delta = float(rule.nominal(horizon)), float(rule.radius(horizon))
         self._box = self.shrunken_box(self.delta)
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
@@ -41,11 +37,11 @@ class BCOGD(CompositeDescent):
         self.point = self.point.clip(*self._box)
 
     def decide(self, obs: Observation) -> Array:
-        self._direction = self.draw_direction()
-        self._sent = self.point + self.delta * self._direction
+        self.trial = self.draw_direction()
+        self._sent = self.point + self.delta * self.trial
         return self._sent
 
-    def learn(self, obs: Observation) -> None:
+    def study(self, lesson: Lesson) -> None:
         self.record(self._sent, self.task.nominal_response)
-        gradient = one_point_gradient(self.loss(obs), self._direction, self.delta)
-        self.point = proximal_step(self.point, gradient, self.step_size, self.sparsity_weight, self._box)
+        gradient = one_point_gradient(self.loss(lesson.obs), lesson.trial, self.delta)
+        self.descend(lesson, gradient, self.step_size, self._box)

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.oco.descent import CompositeDescent, one_point_gradient, proximal_step
-from setpoint_gym.agents.oco.step_sizes import BanditStep, FullStep, full_chi
+from setpoint_gym.agents.oco.descent import MixedDescent, one_point_gradient
+from setpoint_gym.agents.oco.pairing import Lesson
+from setpoint_gym.agents.oco.step_sizes import full_chi
 from setpoint_gym.checks import Array
-from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
 
 FULL_CHI_SHARE = 0.75  # the paper's χ_F = 150, against COGD's 200
 BANDIT_CHI = 3e4
 
 
-class BerCOGD(CompositeDescent):
+class BerCOGD(MixedDescent):
     """Take COGD's step in a round with full feedback and BCOGD's in a bandit round.
 
     `chi_full`, `gradient_bound` and `step_size_full` set η_F as in `COGD`, over T − T_B + 1 rounds. `chi_bandit`,
@@ -27,25 +27,9 @@ class BerCOGD(CompositeDescent):
 
     feedback_types = ("bernoulli", "full")
 
-    def __init__(
-        self,
-        env: Any,
-        seed: Seeds = None,
-        *,
-        mean_weight: float | None = None,
-        sparsity_weight: float | None = None,
-        chi_full: float | None = None,
-        chi_bandit: float | None = None,
-        gradient_bound: float | None = None,
-        loss_bound: float | None = None,
-        delta: float | None = None,
-        step_size_full: float | None = None,
-        step_size_bandit: float | None = None,
-    ) -> None:
-        super().__init__(env, seed, mean_weight, sparsity_weight)
-        task, widths = self.task, self.high - self.low
-        self._full = FullStep(task, FULL_CHI_SHARE * full_chi(task), chi_full, gradient_bound, step_size_full)
-        self._bandit = BanditStep(task, widths, BANDIT_CHI, chi_bandit, loss_bound, delta, step_size_bandit)
+    def configure(self) -> None:
+        self._full = self.full_rule(FULL_CHI_SHARE * full_chi(self.task))
+        self._bandit = self.bandit_rule(BANDIT_CHI, self.high - self.low)
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         super().start(obs, info)
@@ -57,17 +41,18 @@ class BerCOGD(CompositeDescent):
         self.delta = self._bandit.radius(bandit_rounds + 1)
 
     def decide(self, obs: Observation) -> Array:
-        self._probing = obs.get("observed_next", np.ones((self.batch, 1))) == 0
-        radius = self.delta * self._probing
-        self.point = self.point.clip(*self.shrunken_box(radius))
-        self._direction = self.draw_direction()
-        self._sent = self.point + radius * self._direction
+        probing = obs.get("observed_next", np.ones((self.batch, 1))) == 0
+        self.point = self.point.clip(*self.shrunken_box(self.delta * probing))
+        self.trial = probing * self.draw_direction()
+        self._sent = self.point + self.delta * self.trial
         return self._sent
 
-    def learn(self, obs: Observation) -> None:
-        response = np.where(self._probing, self.task.nominal_response, obs["response"])
+    def study(self, lesson: Lesson) -> None:
+        obs = lesson.obs
+        is_bandit = obs.get("observed", np.ones((self.batch, 1))) == 0
+        response = np.where(is_bandit, self.task.nominal_response, obs["response"])
         self.record(self._sent, response)
-        estimate = one_point_gradient(self.loss(obs), self._direction, self.delta)
-        gradient = np.where(self._probing, estimate, self.gradient(obs, response))
-        step_size = np.where(self._probing, self.step_size_bandit, self._full.capped(self.step_size_full, response))
-        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, self.box)
+        estimate = one_point_gradient(self.loss(obs), lesson.trial, self.delta)
+        gradient = np.where(is_bandit, estimate, self.gradient(obs, response))
+        full_step = self._full.capped(self.step_size_full, response, lesson.delay_rounds)
+        self.descend(lesson, gradient, np.where(is_bandit, self.step_size_bandit, full_step), self.box)

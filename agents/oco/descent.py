@@ -1,16 +1,22 @@
-"""What the paper's four algorithms share: the composite update and the two ways to get a gradient."""
+"""What the gradient agents share: their arguments, the composite update and the two ways to get a gradient."""
 
+import math
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent, regulariser_weights, tracking_error
+from setpoint_gym.agents.oco.pairing import Lesson, Pairing
+from setpoint_gym.agents.oco.step_sizes import BanditStep, FullStep
 from setpoint_gym.checks import Array
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.streams import Seeds, random_blocks
 from setpoint_gym.world import Observation
 
 Bounds = tuple[Array, Array]
+Setting = Any
+"""An agent's argument: a number, or None for its default. The agent may replace None with the value that it chose."""
 
 
 def proximal_step(
@@ -35,18 +41,48 @@ def one_point_gradient(loss: Array, direction: Array, delta: Array | float) -> A
     return direction.shape[-1] / delta * loss * direction
 
 
+@dataclass(eq=False)
 class CompositeDescent(BatchAgent):
-    """Holds the iterate μ_t and evaluates f_t = (s_t − c_tᵀμ)² + ρ‖⟨μ⟩_t‖² at the signals that were sent."""
+    """Holds the iterate μ_t and evaluates f_t = (s_t − c_tᵀμ)² + ρ‖⟨μ⟩_t‖² at the signals that were sent.
 
-    def __init__(self, env: Any, seed: Seeds, mean_weight: float | None, sparsity_weight: float | None) -> None:
+    A subclass lists its further arguments as fields, and writes `configure`, `decide` and `study`.
+    """
+
+    env: InitVar[Any]
+    seed: InitVar[Seeds] = None
+    mean_weight: Setting = None
+    sparsity_weight: Setting = None
+
+    def __post_init__(self, env: Any, seed: Seeds) -> None:
         super().__init__(env, seed)
-        self.mean_weight, self.sparsity_weight = regulariser_weights(self.task, mean_weight, sparsity_weight)
+        self.mean_weight, self.sparsity_weight = regulariser_weights(self.task, self.mean_weight, self.sparsity_weight)
         self._normal = random_blocks(self.rngs, "standard_normal", self.size)
+        self._commands_are_late = self.task.link.longest_command_delay_rounds(self.task.step_seconds) > 0
+        self.configure()
+
+    def configure(self) -> None:
+        """Check the arguments, and work out the step sizes."""
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         self.point = np.zeros((self.batch, self.size))
         self.box = self.point + self.low, self.point + self.high
-        self._mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
+        self.trial: Array | None = None  # `decide` may put here what `study` needs back with this round's report
+        self._mean = self._lessons_mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
+        self._pairing: Pairing | None = None
+
+    def learn(self, obs: Observation) -> None:
+        # Remembering past rounds takes as long as a step does, so it begins with the first report that needs it.
+        if self._pairing is None and (self._commands_are_late or "age" in obs or not _is_finite(obs)):
+            self._pairing = Pairing(self.task, self.batch)
+        self.study(self._pairing.lesson(obs, self.trial) if self._pairing else Lesson(obs, self.trial))
+
+    def study(self, lesson: Lesson) -> None:
+        """Record the round just played, and take a step on what the lesson says about its own round."""
+        raise NotImplementedError
+
+    def descend(self, lesson: Lesson, gradient: Array, step_size: Array | float, box: Bounds) -> None:
+        """Take the composite step, except where the lesson is not usable."""
+        self.point = proximal_step(self.point, gradient, step_size * lesson.usable, self.sparsity_weight, box)
 
     def shrunken_box(self, delta: Array | float) -> Bounds:
         """Return K^δ, from which a probe of length δ stays inside the box."""
@@ -58,16 +94,49 @@ class CompositeDescent(BatchAgent):
         return normal / np.sqrt(np.vecdot(normal, normal))[:, None]
 
     def record(self, sent: Array, response: Array) -> None:
-        """Count the round's signals in ⟨μ⟩. Call it before `loss` or `gradient`."""
+        """Count the signals of the round just played in ⟨μ⟩. Call it before `loss` or `gradient`."""
         if self.mean_weight:
             self._mean.add(sent, response)
+            if self._pairing:
+                self._lessons_mean = self._pairing.past_mean(self._mean)
 
     def loss(self, obs: Observation) -> Array:
         """Return f_t, (batch, 1)."""
-        loss = tracking_error(obs) ** 2
-        return loss + self.mean_weight * self._mean.squared_norm()[:, None] if self.mean_weight else loss
+        loss, mean = tracking_error(obs) ** 2, self._lessons_mean
+        if self.mean_weight:
+            loss += self.mean_weight * (np.vecdot(mean.total, mean.total)[:, None] / mean.rounds**2)
+        return loss
 
     def gradient(self, obs: Observation, response: Array) -> Array:
         """Return ∇f_t = −2c_t(s_t − c_tᵀμ) + (2ρ / t)⟨μ⟩_t, (batch, d)."""
-        gradient = -2 * tracking_error(obs) * response
-        return gradient + self._mean.gradient(response, self.mean_weight) if self.mean_weight else gradient
+        gradient = -2.0 * tracking_error(obs) * response
+        if self.mean_weight:
+            gradient += self._lessons_mean.gradient(response, self.mean_weight)
+        return gradient
+
+
+@dataclass(eq=False, kw_only=True)
+class MixedDescent(CompositeDescent):
+    """The arguments of an agent that takes both COGD's steps and BCOGD's."""
+
+    chi_full: Setting = None
+    chi_bandit: Setting = None
+    gradient_bound: Setting = None
+    loss_bound: Setting = None
+    delta: Setting = None
+    step_size_full: Setting = None
+    step_size_bandit: Setting = None
+
+    def full_rule(self, default_chi: float) -> FullStep:
+        return FullStep(self.task, default_chi, self.chi_full, self.gradient_bound, self.step_size_full)
+
+    def bandit_rule(self, default_chi: float, widths: Array) -> BanditStep:
+        given = self.chi_bandit, self.loss_bound, self.delta, self.step_size_bandit
+        return BanditStep(self.task, widths, default_chi, *given)
+
+
+def _is_finite(obs: Observation) -> bool:
+    """A quick test: a sum of products is finite only if every factor is."""
+    if not math.isfinite(np.vdot(obs["setpoint"], obs["delivered"])):
+        return False
+    return "response" not in obs or math.isfinite(np.vdot(obs["response"], obs["response"]))

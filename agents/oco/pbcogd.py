@@ -1,19 +1,21 @@
 """Partial-bandit COGD (the paper's Section IV-B)."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.oco.descent import CompositeDescent, one_point_gradient, proximal_step
-from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, BanditStep, FullStep, full_chi
+from setpoint_gym.agents.oco.descent import MixedDescent, Setting, one_point_gradient
+from setpoint_gym.agents.oco.pairing import Lesson
+from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.feedback import DEFAULT_N_OBSERVED, check_n_observed
-from setpoint_gym.streams import Seeds
 from setpoint_gym.task import last_loads
 from setpoint_gym.world import Observation
 
 
-class PBCOGD(CompositeDescent):
+@dataclass(eq=False, kw_only=True)
+class PBCOGD(MixedDescent):
     """Run COGD on the metered loads and BCOGD on the rest.
 
     `chi_full`, `gradient_bound` and `step_size_full` set η₂ as in `COGD`. `chi_bandit`, `loss_bound`, `delta` and
@@ -25,59 +27,52 @@ class PBCOGD(CompositeDescent):
     0.5
     """
 
+    n_observed: Setting = None
+
     feedback_types = ("partial", "full")
 
-    def __init__(
-        self,
-        env: Any,
-        seed: Seeds = None,
-        *,
-        mean_weight: float | None = None,
-        sparsity_weight: float | None = None,
-        chi_full: float | None = None,
-        chi_bandit: float | None = None,
-        gradient_bound: float | None = None,
-        loss_bound: float | None = None,
-        delta: float | None = None,
-        step_size_full: float | None = None,
-        step_size_bandit: float | None = None,
-        n_observed: int | None = None,
-    ) -> None:
-        super().__init__(env, seed, mean_weight, sparsity_weight)
-        task = self.task
-        if n_observed is None:
-            n_observed = task.n_observed or min(DEFAULT_N_OBSERVED, max(1, task.n_loads - 1))
-        check_n_observed(n_observed, task.n_loads)
-        if n_observed > (shown := task.n_metered):
-            raise ValueError(f"n_observed={n_observed} must be at most the {shown} loads that the environment meters")
-        self._metered = last_loads(n_observed, task.n_loads, self.size)
-        self._read = last_loads(n_observed, shown, shown * self.size // task.n_loads)
-        self._hidden = np.setdiff1d(np.arange(self.size), self._metered)
-
-        self._full = FullStep(task, full_chi(task), chi_full, gradient_bound, step_size_full)
-        widths = (self.high - self.low)[self._hidden]
-        bandit = BanditStep(task, widths, BANDIT_CHI, chi_bandit, loss_bound, delta, step_size_bandit)
-        self.step_size_full, self.step_size_bandit = self._full.nominal(task.horizon), bandit.nominal(task.horizon)
-        self.delta = bandit.radius(task.horizon)
-        self._box = self.shrunken_box(self.delta * np.isin(np.arange(self.size), self._hidden))
+    def configure(self) -> None:
+        self._choose_meters()
+        horizon = self.task.horizon
+        self._full = self.full_rule(full_chi(self.task))
+        bandit = self.bandit_rule(BANDIT_CHI, (self.high - self.low)[self._hidden])
+        self.step_size_full, self.step_size_bandit = self._full.nominal(horizon), bandit.nominal(horizon)
+        self.delta = bandit.radius(horizon)
+        is_probed = np.isin(np.arange(self.size), self._hidden)
+        self._box = self.shrunken_box(self.delta * is_probed)
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         super().start(obs, info)
         self.point = self.point.clip(*self._box)
 
     def decide(self, obs: Observation) -> Array:
-        self._direction = self.draw_direction(self._hidden)
+        self.trial = self.draw_direction(self._hidden)
         self._sent = self.point.copy()
-        self._sent[:, self._hidden] += self.delta * self._direction
+        self._sent[:, self._hidden] += self.delta * self.trial
         return self._sent
 
-    def learn(self, obs: Observation) -> None:
-        measured = obs["response"].take(self._read, axis=1).astype(float)
+    def study(self, lesson: Lesson) -> None:
+        measured = lesson.obs["response"].take(self._read, axis=1).astype(float)
         response = np.tile(self.task.nominal_response, (self.batch, 1))
         response[:, self._metered] = measured
         self.record(self._sent, response)
-        gradient = self.gradient(obs, response)
-        gradient[:, self._hidden] = one_point_gradient(self.loss(obs), self._direction, self.delta)
+        gradient = self.gradient(lesson.obs, response)
+        gradient[:, self._hidden] = one_point_gradient(self.loss(lesson.obs), lesson.trial, self.delta)
         step_size = np.full(gradient.shape, self.step_size_bandit)
-        step_size[:, self._metered] = self._full.capped(self.step_size_full, measured)
-        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, self._box)
+        step_size[:, self._metered] = self._full.capped(self.step_size_full, measured, lesson.delay_rounds)
+        self.descend(lesson, gradient, step_size, self._box)
+
+    def _choose_meters(self) -> None:
+        """Split the action's entries into `_metered` and `_hidden`. `_read` finds the former in a report."""
+        n_loads, n_shown = self.task.n_loads, self.task.n_metered
+        if self.n_observed is None:
+            self.n_observed = self.task.n_observed or min(DEFAULT_N_OBSERVED, max(1, n_loads - 1))
+        check_n_observed(self.n_observed, n_loads)
+        if self.n_observed > n_shown:
+            raise ValueError(
+                f"n_observed={self.n_observed} must be at most the {n_shown} loads that the environment meters"
+            )
+        entries_per_load = self.size // n_loads
+        self._metered = last_loads(self.n_observed, n_loads, self.size)
+        self._hidden = np.setdiff1d(np.arange(self.size), self._metered)
+        self._read = last_loads(self.n_observed, n_shown, n_shown * entries_per_load)

@@ -2,6 +2,7 @@
 
 The factors below were fitted to the paper's results. The way they scale keeps the loop gain η‖c‖² of a full-feedback
 step, and the random kick of a one-point step relative to the setpoint, the same for every fleet size.
+Over a link that delays the feedback by τ rounds, the formulas' steps are divided by √(1 + τ).
 """
 
 import math
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from setpoint_gym.agents.oco.pairing import loop_delay_rounds
 from setpoint_gym.checks import Array, check_number
 from setpoint_gym.task import Task
 
@@ -44,9 +46,22 @@ def check_constants(**constants: float | None) -> None:
             check_number(name, value, above=0)
 
 
+def largest_stable_step(response: Array, delay_rounds: Array | float) -> Array:
+    """Return 0.8 / ((2τ + 1)·‖c‖²), (batch, 1), for responses c (batch, d) and feedback that is τ rounds late.
+
+    The loop diverges from η‖c‖² = sin(π / (4τ + 2)). With a delay it rings long before that, so this is about half.
+    """
+    squared_norm = np.maximum(np.vecdot(response, response)[:, None], 1e-30)
+    return LARGEST_LOOP_GAIN / (2 * delay_rounds + 1) / squared_norm
+
+
+def delay_factor(task: Task) -> float:
+    return 1 / math.sqrt(1 + loop_delay_rounds(task))
+
+
 @dataclass(frozen=True)
 class FullStep:
-    """η = χ·√(4N) / (G·√rounds), or `step_size`. With no constant given, η stays below 0.8 / ‖c_t‖²."""
+    """η = χ·√(4N) / (G·√rounds), or `step_size`. With no constant given, η is at most `largest_stable_step`."""
 
     task: Task
     default_chi: float
@@ -61,15 +76,18 @@ class FullStep:
         if self.step_size:
             return self.step_size
         bound = self.gradient_bound or default_gradient_bound(self.task)
-        return (self.chi or self.default_chi) * np.sqrt(4 * self.task.n_loads / rounds) / bound
+        chi = self.chi or self.default_chi
+        return chi * np.sqrt(4 * self.task.n_loads / rounds) / bound * delay_factor(self.task)
 
-    def capped(self, step_size: Array | float, response: Array) -> Array | float:
+    def capped(self, step_size: Array | float, response: Array, delay_rounds: Array | float = 0.0) -> Array | float:
         """Return the step to take in a round with these responses, (batch, d)."""
         if self.chi or self.gradient_bound or self.step_size:
             return step_size
-        if isinstance(step_size, float) and step_size * np.vdot(response, response) < LARGEST_LOOP_GAIN:
-            return step_size  # the usual case on a single environment, where a plain number is faster
-        return np.minimum(step_size, LARGEST_LOOP_GAIN / np.maximum(np.vecdot(response, response)[:, None], 1e-30))
+        if isinstance(step_size, float) and isinstance(delay_rounds, float):
+            loop_gain = step_size * float(np.vdot(response, response))
+            if (2 * delay_rounds + 1) * loop_gain < LARGEST_LOOP_GAIN:
+                return step_size  # the usual case on a single environment, where a plain number is faster
+        return np.minimum(step_size, largest_stable_step(response, delay_rounds))
 
 
 @dataclass(frozen=True)
@@ -98,7 +116,8 @@ class BanditStep:
     def nominal(self, rounds: Array | int) -> Array | float:
         if self.step_size:
             return self.step_size
-        unit = np.linalg.norm(self.widths) / ((self.loss_bound or default_loss_bound(self.task)) * len(self.widths))
+        diameter, bound = np.linalg.norm(self.widths), self.loss_bound or default_loss_bound(self.task)
+        unit = diameter / (bound * len(self.widths)) * delay_factor(self.task)
         step_size = (self.chi or self.default_chi) * unit / np.power(rounds, 0.75)
         if self.chi or self.loss_bound or self.delta:
             return step_size
