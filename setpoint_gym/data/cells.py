@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 MISSING = frozenset(
     spelling
@@ -36,6 +37,10 @@ _TIME = re.compile(
     r"(?i)([a-z]+,? )?(\d{1,2}:\d\d|\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{8}[T ]\d"
     r"|\d{1,4}\.?[-/ ]?[a-z]{3,9}[-/ .,]*\d\d|[a-z]{3,9}\.? \d{1,2}(st|nd|rd|th)?,? \d\d)"
 )
+# A unit's prefix stays with it, however a program that cleans headers has parted them.
+_PREFIXED_UNIT = re.compile(
+    r"(?i:[km]wh)|(?<![A-Za-z])(?i:[km][\W_]?w[\W_]?h|[km][\W_]?w|m[\W_]?hz)(?![a-z])",
+)
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -59,7 +64,13 @@ def kind_of(cell: str) -> str:
     return "time" if _TIME.match(cell) else "text"
 
 
+def plain(text: str) -> str:
+    """Return the text without accents, and with ordinary forms of such characters as ² and ℃."""
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+
+
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
-    """Return a column's name as lower-case words: `kWhDelivered` and `KWH_delivered` both give "kwh delivered"."""
-    name = re.sub(r"(?i)[km]wh", lambda unit: f" {unit[0].lower()} ", unicodedata.normalize("NFKC", name))
+    """Return a column's name as lower-case words: `kWhDelivered` and `k_wh_delivered` both give "kwh delivered"."""
+    name = _PREFIXED_UNIT.sub(lambda unit: f" {re.sub('[^a-z]', '', unit[0].lower())} ", plain(name))
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))

@@ -1,5 +1,7 @@
 """Turn wall-clock seconds into elapsed ones, across midnight, daylight saving and the seams of a typical year."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,13 @@ DAYLIGHT_ZONES = (
     "Australia/Sydney",
     "Pacific/Auckland",
 )
+
+
+class WallClock(NamedTuple):
+    """What a local clock showed at each row, in seconds since 1970, and a `Series.calendar` for how much counts."""
+
+    seconds: Array
+    calendar: str = "dated"
 
 
 def to_stamps(seconds: Array) -> pd.DatetimeIndex:
@@ -33,6 +42,11 @@ def to_utc(wall: Array, zone: str, second_pass: Array) -> Array:
     stamps = to_stamps(wall)
     both = [to_seconds(stamps.tz_localize(zone, np.full(len(wall), summer), "NaT")) for summer in (True, False)]
     return np.where(second_pass, np.maximum(*both), np.minimum(*both))
+
+
+def to_wall(utc: Array, zone: str) -> Array:
+    """Return what the zone's clocks show at those UTC seconds."""
+    return to_seconds(to_stamps(utc).tz_localize("UTC").tz_convert(zone).tz_localize(None))
 
 
 def revisited(wall: Array) -> Array:
@@ -63,10 +77,23 @@ def unwrap(seconds: Array, period: float) -> Array:
 def seconds_into_year(wall: Array) -> Array:
     """Return the time since 1 January, on a calendar with 29 February only if the record has that day."""
     stamps = to_stamps(wall)
-    # Midnight at the end of 28 February does not make a leap day.
-    has_leap_day = int(((stamps.month == 2) & (stamps.day == 29) & (wall % DAY > 0)).any())
+    has_leap_day = int(_on_leap_day(wall).any())
     days = stamps.day_of_year - 1 + (stamps.month > 2) * (has_leap_day - stamps.is_leap_year)
     return unwrap(DAY * np.asarray(days, dtype=float) + wall % DAY, DAY * (365 + has_leap_day))
+
+
+def in_one_year(wall: Array) -> Array:
+    """Move the months of a typical year into 2001, or into 2000 if they have a 29 February."""
+    seconds, leap_day = seconds_into_year(wall), _on_leap_day(wall)
+    if not leap_day.any():
+        return seconds + pd.Timestamp("2001-01-01").timestamp()
+    return seconds - seconds[leap_day][0] // DAY * DAY + pd.Timestamp("2000-02-29").timestamp()
+
+
+def _on_leap_day(wall: Array) -> Array:
+    stamps = to_stamps(wall)
+    # Midnight at the end of 28 February does not make a leap day.
+    return (stamps.month == 2) & (stamps.day == 29) & (wall % DAY > 0)
 
 
 def is_typical_year(wall: Array) -> bool:

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 from setpoint_gym.checks import check_name, require
-from setpoint_gym.data.cells import kind_of
+from setpoint_gym.data.cells import MISSING, kind_of
 
 FilePath = str | os.PathLike[str]
 
@@ -122,7 +122,7 @@ def _find_separator(lines: list[str], decimal: str | None) -> str:
     for separator in "\t;|":
         if sum(len(_fields(row, separator)) > 1 for row in rows) > len(rows) / 2:
             return separator
-    if all(re.fullmatch(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?", row.strip()) for row in rows):
+    if all(re.fullmatch(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?", row.strip()) or row.strip() in MISSING for row in rows):
         titles = [line for line in lines if kind_of(line.strip()) == "text"]
         if decimal == "," or any(row.startswith("-0,") for row in rows) or (titles and "," not in titles[-1]):
             return ";"  # One column with decimal commas, which no separator splits.
@@ -155,15 +155,19 @@ def _choose_sheet(book: Any, name: str, sheet: str | None) -> Any:
     if sheet is not None:
         check_name(f"sheet of {name}", sheet, [page.title for page in book.worksheets])
         return book[sheet]
-    pages = [page for page in book.worksheets if page.sheet_state == "visible" and _holds_data(page)]
+    visible = [page for page in book.worksheets if page.sheet_state == "visible"]
+    counts = [_rows_of_data(page) for page in visible]
+    # A sheet of notes can hold one date or number, but so does a table of one device.
+    least = 2 if max(counts, default=0) > 1 else 1
+    pages = [page for page, count in zip(visible, counts, strict=True) if count >= least]
     if len(pages) > 1:
         raise ValueError(f"{name} has data on the sheets {', '.join(p.title for p in pages)}; choose one with sheet=")
     return (pages or book.worksheets)[0]
 
 
-def _holds_data(page: Any) -> bool:
+def _rows_of_data(page: Any) -> int:
     rows = page.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-    return sum(any(kind_of(_text(cell)) in ("number", "time") for cell in row) for row in rows) > 1
+    return sum(any(kind_of(_text(cell)) in ("number", "time") for cell in row) for row in rows)
 
 
 def _text(cell: Any) -> str:

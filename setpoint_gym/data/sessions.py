@@ -10,6 +10,7 @@ import pandas as pd
 
 from setpoint_gym.checks import Array, check_name
 from setpoint_gym.data import clocks
+from setpoint_gym.data.cells import words
 from setpoint_gym.data.files import FilePath, read_grid
 from setpoint_gym.data.numeric import read_numbers, without_codes
 from setpoint_gym.data.options import Locale, call_reader
@@ -103,7 +104,8 @@ def _energy_kwh(table: Table, energy: Column | None, unit: str | None, decimal: 
 
 
 def _energy_column(table: Table) -> int:
-    unrelated = table.matching("cost|price|fee|rate|per|capacity|battery|meter|savings?|kw|start|end|stop")
+    unrelated = table.matching("cost|price|fee|rate|per|capacity|battery|meter|savings?|start|end|stop")
+    unrelated += [at for at in table.matching("kw") if not words(table.names[at]).startswith("energy kw")]
     columns = [at for at in table.matching("energy|energie|energi|[km]?wh|consumption") if at not in unrelated]
     columns = [at for at in columns if table.kinds[at] != "time"]
     delivered = [at for at in columns if at in table.matching("delivered|charged|consumed|supplied|actual")]

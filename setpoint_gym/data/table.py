@@ -18,7 +18,7 @@ _UNIT = re.compile(
 )
 # A spoilt first value of a bare column must not pass for its header.
 _SPOILT = re.compile(r"(?i)[-+]?inf(inity)?|#[a-z/0]+[!?]|([a-z]+ |[~<>] ?)-?\d+[.,]\d+")
-_FOOTER = re.compile(r"(?i)((grand )?totals?|sum|summe|average|mean|min(imum)?|max(imum)?|count)\b\W*$")
+FOOTER = re.compile(r"(?i)((grand )?totals?|sum|summe|average|mean|min(imum)?|max(imum)?|count)\b\W*$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +169,7 @@ def _without_footer(body: pd.DataFrame, usual: pd.Series) -> pd.DataFrame:
         dated = any(kind_of(row[at]) == "time" for at in usual.index[usual == "time"])
         # A lone word under a bare column may be a mistyped value, so only a phrase counts as a note there.
         note = len(filled) == 1 and kind_of(filled[0]) == "text" and (len(usual) > 1 or len(filled[0].split()) > 2)
-        if dated or not (note or _FOOTER.match(filled[0])):
+        if dated or not (note or FOOTER.match(filled[0])):
             break
         stop -= 1
     return body.iloc[:stop]

@@ -1,8 +1,9 @@
 """Find when each row of a table was measured."""
 
+import contextlib
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from setpoint_gym.data.table import Column, Table
 from setpoint_gym.data.times import DAY, Times, is_compact, read_times, times_from_numbers
 
 _TIME_NAME = r"time(stamp)?|date(time)?|epoch|unix|elapsed|^(t( s| min| h)?|ts|utc|s|secs?|seconds?|minutes?|hours?)$"
+_UTC_NAME = r"\b(utc|gmt)\b(?! ?\d)"  # "GMT-07:00" names another zone.
+_LOCAL_NAME = r"local\w*|lokal\w*|lst|[ecmp][psd]t|ces?t|dk"
 _COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|unnamed 0)$"
 _UNIT_SECONDS = {"ms|milliseconds?": 1e-3, "s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 _PARTS = ("year|yr|yyyy", "month|mo", "day|dy", "hour|hr|he|hour ending|hour beginning", "minute|min", "second|sec")
@@ -28,6 +31,7 @@ class Timeline:
     times: Array
     columns: list[int]
     in_seconds: bool = True
+    wall: clocks.WallClock | None = None
 
 
 def find_timeline(table: Table, time: Column | list[Column] | None, locale: Locale) -> Timeline:
@@ -37,14 +41,14 @@ def find_timeline(table: Table, time: Column | list[Column] | None, locale: Loca
         return Timeline(table.cells.index.to_numpy(dtype=float), [], in_seconds=False)
     at = columns[0]
     if len(columns) > 1 or table.kinds[at] != "number" or is_compact(table.cells[at]):
-        return Timeline(elapsed(table, read_times(table, joined(table, columns), locale.dayfirst), locale), columns)
+        return _timeline(table, read_times(table, joined(table, columns), locale.dayfirst), columns, locale)
     values = read_numbers(table, at, locale.decimal)
     unit = next((seconds for name, seconds in _UNIT_SECONDS.items() if at in table.matching(name)), None)
     times = times_from_numbers(values)
     # Seconds since midnight are as large as Excel's serial days, but those move by a small fraction a row.
     serial = unit is None and (np.abs(np.diff(values)) < 0.05).any()
     if times and (times.offsets is not None or serial):
-        return Timeline(elapsed(table, times, locale), columns)
+        return _timeline(table, times, columns, locale)
     return Timeline(values * (unit or 1), columns, in_seconds=unit is not None)
 
 
@@ -134,6 +138,39 @@ def check_exist(table: Table, lines: pd.Index, wall: Array, utc: Array, zone: st
             f"{table.where(lines[skipped[0]])}: {clocks.to_stamps(wall[skipped])[0]} does not exist in "
             f"timezone={zone!r}; give timezone='UTC' if the file's clock ignores daylight saving"
         )
+
+
+def _timeline(table: Table, times: Times, columns: list[int], locale: Locale) -> Timeline:
+    if times.offsets is None and times.dated and any(re.search(_UTC_NAME, words(table.names[at])) for at in columns):
+        times = replace(times, offsets=np.zeros(len(table.cells)))
+    seconds = elapsed(table, times, locale)
+    if not locale.timezone and times.offsets is not None and not np.nansum(np.abs(times.offsets)):
+        times = _local_twin(table, times, columns, locale)
+    return Timeline(seconds, columns, wall=_wall_clock(times, seconds, locale.timezone))
+
+
+def _local_twin(table: Table, utc: Times, columns: list[int], locale: Locale) -> Times:
+    """Return the local times that a file gives beside its UTC times, or else those."""
+    for at in table.matching(_LOCAL_NAME):
+        if at not in columns and shape_of(table, at) == "stamp":
+            with contextlib.suppress(ValueError):  # The column is an extra, so it need not be readable.
+                local = read_times(table, table.cells[at], locale.dayfirst)
+                if (np.abs(local.readings[0] - utc.readings[0]) <= 14 * 3600)[~np.isnan(utc.readings[0])].all():
+                    return local
+    return utc
+
+
+def _wall_clock(times: Times, seconds: Array, zone: str | None) -> clocks.WallClock:
+    """Return each row's local time. `seconds` are the elapsed ones, which put the rows in order."""
+    wall, calendar = times.readings[0].copy(), "dated"
+    rows = np.argsort(seconds, kind="stable")[: np.count_nonzero(~np.isnan(seconds))]
+    if times.dated and clocks.is_typical_year(wall[rows]):
+        wall[rows], calendar = clocks.in_one_year(wall[rows]), "typical"
+    if zone and times.dated and times.offsets is not None:
+        wall = clocks.to_wall(wall - times.offsets, zone)
+    if not times.dated or len(times.readings) > 1:  # A date that could have the day or the month first is not guessed.
+        wall[rows], calendar = clocks.unwrap(wall[rows] % DAY, DAY), "clock"
+    return clocks.WallClock(wall, calendar)
 
 
 def _steps_in_zone(wall: Array, zone: str) -> Array:

@@ -15,7 +15,7 @@ from setpoint_gym.data.cells import words
 from setpoint_gym.data.files import FilePath, read_grid
 from setpoint_gym.data.numeric import read_numbers, without_codes
 from setpoint_gym.data.options import Locale, call_reader
-from setpoint_gym.data.spacing import even_series, timed_values
+from setpoint_gym.data.spacing import even_series, index_clock, timed_values
 from setpoint_gym.data.table import Column, Table, find_table
 from setpoint_gym.data.timeline import Timeline, find_timeline, value_columns
 from setpoint_gym.inputs.series import Series
@@ -55,7 +55,7 @@ def read_weather(
         unit = _unit_in(str(unit)) or unit
         check_name("unit", unit, _UNIT_NAMES)
     grid, source, point_is_decimal = read_grid(path, sheet, decimal)
-    if standard := _read_standard(grid, source):
+    if standard := _read_standard(grid, source, timezone):
         table, timeline = standard
     else:
         table = find_table(grid, source, point_is_decimal)
@@ -71,7 +71,7 @@ def read_weather(
         return table.where(table.cells.index[row])
 
     values = _celsius(read_numbers(table, at, None if standard else decimal), unit or stated or "C", where)
-    return even_series(timeline.times, values, step_seconds, source, where, timeline.in_seconds)
+    return even_series(timeline.times, values, step_seconds, source, where, timeline.in_seconds, timeline.wall)
 
 
 def as_weather(value: Any) -> Series:
@@ -94,13 +94,17 @@ def as_weather(value: Any) -> Series:
         return f"weather, {value.index[row]}"
 
     times, values = timed_values(value, "weather")
-    if not value.index.hasnans and clocks.is_typical_year(wall := clocks.to_seconds(value.index.tz_localize(None))):
-        times = clocks.seconds_into_year(wall)
+    wall = index_clock(value)
+    if not value.index.hasnans and clocks.is_typical_year(wall.seconds):
+        times, wall = (
+            clocks.seconds_into_year(wall.seconds),
+            clocks.WallClock(clocks.in_one_year(wall.seconds), "typical"),
+        )
     values = _celsius(values, _unit_in(str(value.name)) or "C", where, "give the Series in °C")
-    return even_series(times, values, None, "weather", where)
+    return even_series(times, values, None, "weather", where, wall=wall)
 
 
-def _read_standard(grid: pd.DataFrame, source: str) -> tuple[Table, Timeline] | None:
+def _read_standard(grid: pd.DataFrame, source: str, zone: str | None) -> tuple[Table, Timeline] | None:
     """Read an EPW, TMY3 or NSRDB file through pvlib; return None for anything else."""
     first, second, third = [*grid[0].head(3).str.lower(), "", ""][:3]
     epw = first == "location" and second == "design conditions"
@@ -116,9 +120,9 @@ def _read_standard(grid: pd.DataFrame, source: str) -> tuple[Table, Timeline] | 
     )
     try:
         if epw:
-            frame, _ = iotools.read_epw(text, coerce_year=2000)  # A leap year has room for every date.
+            frame, site = iotools.read_epw(text, coerce_year=2000)  # A leap year has room for every date.
         else:
-            frame, _ = (iotools.read_tmy3 if tmy3 else iotools.read_nsrdb_psm4)(text, map_variables=False)
+            frame, site = (iotools.read_tmy3 if tmy3 else iotools.read_nsrdb_psm4)(text, map_variables=False)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError) as error:
         if not epw:
             return None  # The other two are also plain tables, whose reader can name the line at fault.
@@ -128,13 +132,21 @@ def _read_standard(grid: pd.DataFrame, source: str) -> tuple[Table, Timeline] | 
     if tmy3 and frame.index.has_duplicates:
         return None  # pvlib moves a real 29 February onto 1 March.
     wall = clocks.to_seconds(frame.index.tz_localize(None))
+    typical = epw or tmy3 or clocks.is_typical_year(wall)
+    times = clocks.in_one_year(wall) if typical else wall
     if epw:
-        # pvlib ignores the minutes, so the rows of one hour share it evenly.
-        hours = pd.Series(wall).groupby(np.cumsum(np.diff(wall, prepend=0) != 0))
-        wall = wall + 3600 * hours.cumcount().to_numpy() / hours.size().median()
-    times = clocks.seconds_into_year(wall) if epw or tmy3 or clocks.is_typical_year(wall) else wall
+        # pvlib labels a row with the start of its hour and ignores the minutes. The rows of an hour share it evenly,
+        # and each temperature belongs to the end of its share.
+        hours = pd.Series(times).groupby(np.cumsum(np.diff(times, prepend=0) != 0))
+        times = times + 3600 * (hours.cumcount().to_numpy() + 1) / hours.size().median()
+    offset = frame.index[0].utcoffset().total_seconds()
+    # NSRDB can write its rows in UTC, and then gives the site's own zone too.
+    site_offset = 3600 * float(site.get("Local Time Zone", offset / 3600))
+    local = clocks.to_wall(times - offset, zone) if zone else times - offset + site_offset
     cells = grid.iloc[-len(frame) :, : frame.shape[1]].reindex(columns=range(frame.shape[1]), fill_value="")
-    return Table(cells, list(frame.columns), source), Timeline(times, [])
+    return Table(cells, list(frame.columns), source), Timeline(
+        times, [], wall=clocks.WallClock(local, "typical" if typical else "dated")
+    )
 
 
 def _temperature_column(table: Table, timeline: Timeline) -> int:

@@ -133,3 +133,16 @@ def test_every_form_of_the_weather_argument_gives_the_same_series(write):
 def test_a_mistaken_weather_argument_is_explained(value, message):
     with pytest.raises(ValueError, match=message):
         as_weather(value)
+
+
+@pytest.mark.parametrize(
+    ("day", "minutes", "first", "last"),
+    [
+        ((1996, 2, 28), (60,), "2001-02-28T01:00", "2001-03-01T00:00"),
+        ((2020, 2, 29), (60,), "2000-02-29T01:00", "2000-03-01T00:00"),
+        ((1985, 12, 31), (30, 60), "2001-12-31T00:30", "2002-01-01T00:00"),
+    ],
+)
+def test_an_epw_value_belongs_to_the_time_shown(write, epw, day, minutes, first, last):
+    weather = read_weather(write(epw([day], minutes)))
+    assert (weather.calendar, *weather.times[[0, -1]]) == ("typical", np.datetime64(first), np.datetime64(last))
