@@ -1,10 +1,14 @@
 """Pieces of a self-contained HTML page. Every piece escapes the text that it is given."""
 
 import base64
+import re
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
 
 import pandas as pd
+
+NUMBER = re.compile(r"[-−≥<]? ?[\d.,]+(e[-+]?\d+)?( \[.*\])?( \(.*\))?")
 
 
 def page(title: str, parts: list[str]) -> str:
@@ -18,9 +22,28 @@ def text(tag: str, content: str) -> str:
     return f"<{tag}>{escape(content)}</{tag}>"
 
 
+def answer(content: str) -> str:
+    """The sentence that a reader should see first."""
+    return f'<p class="answer">{escape(content)}</p>'
+
+
+def warning(content: str) -> str:
+    return f'<p class="warning">{escape(content)}</p>'
+
+
+def note(content: str) -> str:
+    """Small print, such as how to read a table."""
+    return f'<p class="note">{escape(content)}</p>'
+
+
+def definitions(terms: Iterable[tuple[str, str]]) -> str:
+    return f"<dl>{''.join(text('dt', term) + text('dd', meaning) for term, meaning in terms)}</dl>"
+
+
 def table(cells: pd.DataFrame) -> str:
+    """In a cell such as `1.5 [1.2, 1.8]`, the interval is set small."""
     head = "".join(text("th", str(name)) for name in cells)
-    rows = ["".join(f"<td>{_cell(str(cell))}</td>" for cell in row) for row in cells.to_numpy()]
+    rows = ["".join(_cell(str(cell)) for cell in row) for row in cells.to_numpy()]
     return f'<div class="table"><table><tr>{head}</tr>{"".join(f"<tr>{row}</tr>" for row in rows)}</table></div>'
 
 
@@ -28,10 +51,18 @@ def image(png: bytes, description: str) -> str:
     return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
 
 
+def figure(png: bytes, description: str, caption: str) -> str:
+    return f"<figure>{image(png, description)}{text('figcaption', caption)}</figure>"
+
+
 def folded(label: str, content: str) -> str:
+    """`content` is made of other pieces."""
     return f"<details>{text('summary', label)}{content}</details>"
 
 
 def _cell(content: str) -> str:
+    if not NUMBER.fullmatch(content):
+        return text("td", content)
     value, bracket, rest = content.partition(" [")
-    return escape(value) + (f" {text('small', f'[{rest}')}" if bracket else "")
+    small = f" {text('small', f'[{rest}')}" if bracket else ""
+    return f'<td class="number">{escape(value)}{small}</td>'

@@ -1,0 +1,118 @@
+"""What every plot is made of: panels, bands, legends, an axis for loss reduction, and files."""
+
+import io
+import math
+import textwrap
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
+
+from setpoint_gym.benchmarks.report.palette import Look
+
+# Below 0 %, each factor of ten takes as much room as this many points above.
+DECADE_POINTS = 14
+# Journals refuse PDFs with Type 3 fonts. The salt and the missing dates make the same plot the same file.
+FILE_SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "setpoint-gym"}
+FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Any]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(11 if count > 1 else 9, height * rows + 0.5), layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(alpha=0.25)
+    return figure, axes
+
+
+def encoded(figure: Figure, kind: str) -> bytes:
+    """Return the figure as a file of one of the `FORMATS`."""
+    buffer = io.BytesIO()
+    with mpl.rc_context(FILE_SETTINGS):
+        figure.savefig(buffer, format=kind, dpi=110, metadata=FORMATS[kind])
+    return buffer.getvalue()
+
+
+def png(figure: Figure) -> bytes:
+    return encoded(figure, "png")
+
+
+def plain(name: str, width: int = 60) -> str:
+    """Return a user's name in a form that matplotlib shows as it is."""
+    wrapped = textwrap.fill(name, width, max_lines=4, placeholder="…", break_on_hyphens=False)
+    return wrapped.replace("$", r"\$").replace("_", " _", name.startswith("_"))
+
+
+def set_title(panel: Any, name: str) -> None:
+    columns = panel.get_gridspec().ncols
+    panel.set_title(plain(name, 110 // columns), fontsize=10, loc="left", y=1)  # with `y`, no search for a free place
+
+
+def band(panel: Any, x: Any, estimates: Any, look: Look, label: str, **style: Any) -> None:
+    """Draw a line and shade its interval. `estimates` has a row of (value, low, high) for each x."""
+    value, low, high = np.asarray(estimates, float).T
+    panel.plot(x, value, label=plain(label, 40), **(look.style | {"markersize": 5} | style))
+    panel.fill_between(x, low, high, color=look.colour, alpha=0.18, linewidth=0)
+
+
+def shared_legend(figure: Figure) -> None:
+    """Put one legend under all the panels, and make room for it."""
+    lines = {}
+    for panel in figure.axes:
+        handles, labels = panel.get_legend_handles_labels()
+        lines |= dict(zip(labels, handles, strict=True))
+    if lines:
+        longest = max(len(line) for label in lines for line in label.split("\n"))
+        columns = max(1, min(len(lines), int(13 * figure.get_figwidth()) // (longest + 9)))
+        figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(lines) / columns))
+        figure.legend(
+            lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False, fontsize=9, handlelength=3
+        )
+
+
+def log_axis(panel: Any, which: str) -> None:
+    """Make the "x" or "y" axis logarithmic, with plain numbers. Call it after drawing."""
+    axis = getattr(panel, f"{which}axis")
+    panel.set(**{f"{which}scale": "log"})
+    low, high = sorted(axis.get_view_interval())
+    steps = [1] if high > 300 * low else [1, 3] if high > 20 * low else [1, 2, 5] if high > 5 * low else range(1, 10)
+    axis.set_major_locator(LogLocator(subs=list(steps), numticks=12))
+    axis.set_major_formatter(FuncFormatter(number_label))
+    axis.set_minor_locator(FixedLocator([]))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def number_label(value: float, _position: Any = None) -> str:
+    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.4g}").replace("-", "−")
+
+
+def reduction_axis(panel: Any, which: str, lowest: float) -> None:
+    """Make the "x" or "y" axis show loss reductions in %, from `lowest` to 100.
+
+    It is linear from 0 up. Below 0 it is shaded and logarithmic, so that −1,000 % does not flatten the other agents.
+    """
+    axis = getattr(panel, f"{which}axis")
+    if not lowest < 0:
+        panel.set(**{f"{which}lim": (-2, 102)})
+        return
+    getattr(panel, f"set_{which}scale")("function", functions=(_squeeze, _unsqueeze))
+    bottom = float(_unsqueeze(_squeeze(np.array(lowest)) - 4))
+    decades = range(2, 1 + int(math.log10(-bottom)))
+    below = [-(10.0**power) for power in decades[:: 1 + len(decades) // 4]] or [-10.0]
+    axis.set_major_locator(FixedLocator([*below[::-1], 0, 25, 50, 75, 100]))
+    axis.set_major_formatter(FuncFormatter(number_label))
+    (panel.axvspan if which == "x" else panel.axhspan)(bottom, 0, color="black", alpha=0.06, linewidth=0)
+    panel.set(**{f"{which}lim": (bottom, 103)})
+
+
+def _squeeze(percent: Any) -> Any:
+    return np.where(percent < 0, -DECADE_POINTS * np.log10(1 + np.abs(percent) / 10), percent)
+
+
+def _unsqueeze(place: Any) -> Any:
+    return np.where(place < 0, 10 - 10 ** (1 + np.minimum(np.abs(place) / DECADE_POINTS, 300)), place)
