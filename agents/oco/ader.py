@@ -8,7 +8,7 @@ import numpy as np
 
 from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, proximal_step
 from setpoint_gym.agents.oco.pairing import Lesson, loop_delay_rounds
-from setpoint_gym.agents.oco.step_sizes import check_constants, largest_stable_step
+from setpoint_gym.agents.oco.step_sizes import FullStep, check_constants, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
 
@@ -34,8 +34,8 @@ class Ader(CompositeDescent):
     feedback_types = ("full",)
 
     def configure(self) -> None:
-        check_constants(gradient_bound=self.gradient_bound, step_size=self.step_size, learning_rate=self.learning_rate)
-        self._capped = not (self.gradient_bound or self.step_size)
+        check_constants(learning_rate=self.learning_rate)
+        self._rule = FullStep(self.task, full_chi(self.task), None, self.gradient_bound, self.step_size)
         self.gradient_bound = self.gradient_bound or self._nominal_gradient_bound()
         diameter = float(np.linalg.norm(self.high - self.low))
         rounds = self.task.horizon * (1 + loop_delay_rounds(self.task))
@@ -64,10 +64,9 @@ class Ader(CompositeDescent):
         gradient = self.gradient(lesson.obs, response)[:, None]
         self._reweigh(lesson, gradient)
 
-        step_sizes = self.step_sizes * lesson.usable
-        if self._capped:
-            weighted_step = np.vecdot(self.weights, self.step_sizes)[:, None]
-            step_sizes = step_sizes * np.minimum(1, largest_stable_step(response, lesson.delay_rounds) / weighted_step)
+        weighted_step = np.vecdot(self.weights, self.step_sizes)[:, None]
+        allowed_share = self._rule.capped(weighted_step, response, lesson.delay_rounds) / weighted_step
+        step_sizes = self.step_sizes * allowed_share * lesson.usable
         box = self.low, self.high
         self.experts = proximal_step(self.experts, gradient, step_sizes[..., None], self.sparsity_weight, box)
         self.point = (self.weights[..., None] * self.experts).sum(axis=1).clip(*box)  # against rounding

@@ -7,6 +7,7 @@ Over a link that delays the feedback by τ rounds, the formulas' steps are divid
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,22 +47,13 @@ def check_constants(**constants: float | None) -> None:
             check_number(name, value, above=0)
 
 
-def largest_stable_step(response: Array, delay_rounds: Array | float) -> Array:
-    """Return 0.8 / ((2τ + 1)·‖c‖²), (batch, 1), for responses c (batch, d) and feedback that is τ rounds late.
-
-    The loop diverges from η‖c‖² = sin(π / (4τ + 2)). With a delay it rings long before that, so this is about half.
-    """
-    squared_norm = np.maximum(np.vecdot(response, response)[:, None], 1e-30)
-    return LARGEST_LOOP_GAIN / (2 * delay_rounds + 1) / squared_norm
-
-
 def delay_factor(task: Task) -> float:
     return 1 / math.sqrt(1 + loop_delay_rounds(task))
 
 
 @dataclass(frozen=True)
 class FullStep:
-    """η = χ·√(4N) / (G·√rounds), or `step_size`. With no constant given, η is at most `largest_stable_step`."""
+    """η = χ·√(4N) / (G·√rounds), or `step_size`. With no constant given, η is capped."""
 
     task: Task
     default_chi: float
@@ -80,14 +72,23 @@ class FullStep:
         return chi * np.sqrt(4 * self.task.n_loads / rounds) / bound * delay_factor(self.task)
 
     def capped(self, step_size: Array | float, response: Array, delay_rounds: Array | float = 0.0) -> Array | float:
-        """Return the step to take in a round with these responses, (batch, d)."""
+        """Return the step to take with responses c (batch, d) that are τ rounds old: at most 0.8 / ((2τ + 1)·‖c‖²).
+
+        The loop diverges from η‖c‖² = sin(π / (4τ + 2)). With a delay it rings long before, so the cap is about half.
+        """
         if self.chi or self.gradient_bound or self.step_size:
             return step_size
-        if isinstance(step_size, float) and isinstance(delay_rounds, float):
-            loop_gain = step_size * float(np.vdot(response, response))
-            if (2 * delay_rounds + 1) * loop_gain < LARGEST_LOOP_GAIN:
-                return step_size  # the usual case on a single environment, where a plain number is faster
-        return np.minimum(step_size, largest_stable_step(response, delay_rounds))
+        largest_gain = self._largest_prompt_gain / (2 * delay_rounds + 1)
+        is_plain = isinstance(step_size, float) and isinstance(largest_gain, float)
+        if is_plain and step_size * np.vdot(response, response) < largest_gain:
+            return step_size  # the usual case on a single environment, where a plain number is faster
+        return np.minimum(step_size, largest_gain / np.maximum(np.vecdot(response, response)[:, None], 1e-30))
+
+    @cached_property
+    def _largest_prompt_gain(self) -> float:
+        """The fleet repeats the meter's noise in proportion to the gain, so noise beside the setpoint lowers it."""
+        noise_kw = self.task.link.meter_noise * sum(self.task.nominal_range_kw)
+        return LARGEST_LOOP_GAIN / (1 + (2 * noise_kw / max(self.task.setpoint_scale, 1e-9)) ** 2)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from setpoint_gym.agents.estimation.reports import Inbox, Report
 from setpoint_gym.checks import Array
 from setpoint_gym.feedback import AGGREGATE_KEYS
 from setpoint_gym.task import Task, last_loads
@@ -9,6 +10,8 @@ from setpoint_gym.world import Observation
 
 INPUT_LIMIT = 10.0
 PREVIEW_USED = 3
+MOST_RECENT_ROUNDS = 8
+SLOW_ROUNDS = 18  # about a lockout
 CHANGE_GAIN = 5.0  # changes and errors are about a fifth of the setpoint's scale
 
 
@@ -17,17 +20,49 @@ def input_scaling(task: Task) -> dict[str, float]:
     return {"power_kw": task.setpoint_scale, "signal": min(1.0, task.setpoint_scale / min(task.nominal_range_kw))}
 
 
+def rounds_to_recall(task: Task) -> int:
+    """Return how many of its recent commands a policy is shown: those that a report may not yet reflect."""
+    link, seconds = task.link, task.step_seconds
+    delay = link.meter_delay_rounds(seconds) + link.longest_command_delay_rounds(seconds)
+    return min(delay + 1, MOST_RECENT_ROUNDS) if delay or link.meter_loss else 0
+
+
+class RecentPast:
+    """The inputs that a policy needs on a late link, where the newest report does not yet show its last commands."""
+
+    def __init__(self, task: Task, batch: int, rounds: int) -> None:
+        self._rounds, self._usual_age = rounds, task.link.meter_delay_rounds(task.step_seconds)
+        self._levels = np.zeros((batch, min(self._usual_age, task.horizon) + rounds + 1))  # the newest comes first
+        self._reports = np.zeros((batch, 3))
+        self._age = np.zeros((batch, 1), int)
+        self._slow = np.zeros((batch, 2))
+
+    def add(self, level: Array, delivered: Array, report: Report) -> None:
+        """Take in the round just played, with its shared signal and the newest delivered power, both scaled."""
+        self._levels = np.hstack([level, self._levels[:, :-1]])
+        self._reports = np.hstack([delivered, self._reports[:, :-1]])
+        self._age = np.where(report.usable, report.age, self._age + 1)
+        self._slow += (np.hstack([level, delivered]) - self._slow) / SLOW_ROUNDS
+
+    def inputs(self) -> Array:
+        command_changes = -np.diff(self._levels[:, : self._rounds + 1])
+        reported_level = np.take_along_axis(self._levels, np.minimum(self._age, self._levels.shape[1] - 1), axis=1)
+        changes = np.hstack([command_changes, self._levels[:, :1] - reported_level, -np.diff(self._reports)])
+        rounds_overdue = (self._age - self._usual_age).clip(0, 3)
+        return np.hstack([CHANGE_GAIN * changes, self._slow, rounds_overdue])
+
+
 class Controls:
     """Turns observations into a few scaled inputs, and a few outputs into a signal for every load.
 
     Inputs: the setpoint and its last three changes, the delivered power, the error, the shared signal, the next
-    setpoints if there is a preview, and the mean of each per-load reading.
+    setpoints if there is a preview, the mean of each per-load reading, and with `recent_rounds` the `RecentPast`.
     Outputs: the change of the signal that all loads share. Where there are meters, a second output moves the work to
     the loads that respond most. For on/off units it moves it by temperature, and a third holds units as they are.
     """
 
-    def __init__(self, task: Task, scaling: dict[str, float], batch: int) -> None:
-        self._task, self._batch = task, batch
+    def __init__(self, task: Task, scaling: dict[str, float], batch: int, recent_rounds: int = 0) -> None:
+        self._task, self._batch, self._recent_rounds = task, batch, recent_rounds
         self._power, self._unit = scaling["power_kw"], scaling["signal"]
         self._readings = [
             key for key in task.observation_space if key not in (*AGGREGATE_KEYS, "observed", "observed_next")
@@ -35,24 +70,35 @@ class Controls:
         self._metered = last_loads(task.n_metered, task.n_loads, len(task.nominal_response))
         self._switching = bool(task.device.get("switching")) and bool(self._readings)
         self.n_inputs = 7 + min(task.preview, PREVIEW_USED) + len(self._readings)
+        if recent_rounds:
+            self.n_inputs += RecentPast(task, 1, recent_rounds).inputs().size
         self.n_outputs = 1 + bool(self._readings) + self._switching
 
     def start(self, obs: Observation) -> Array:
         """Begin an episode, and return its first inputs."""
         self._level = np.zeros((self._batch, 1))
         self._setpoints = np.zeros((self._batch, 4))
+        self._delivered = np.zeros((self._batch, 1), np.float32)
+        self._inbox = Inbox(self._task, self._batch)
+        self._past = RecentPast(self._task, self._batch, self._recent_rounds) if self._recent_rounds else None
         self._rounds_seen = np.zeros((self._batch, 1))
         self._latest = {key: np.zeros(obs[key].shape) for key in self._readings}
         return self._inputs(obs)
 
     def observe(self, obs: Observation) -> Array:
-        """Take in the round just played, and return the inputs for the next."""
-        self._setpoints = np.column_stack([obs["setpoint"] / self._power, self._setpoints[:, :-1]])
-        seen = obs.get("observed", np.ones((self._batch, 1)))
+        """Take in the round just played, and return the inputs for the next. A missing reading keeps its last value."""
+        setpoint = np.where(np.isfinite(obs["setpoint"]), obs["setpoint"] / self._power, self._setpoints[:, :1])
+        self._setpoints = np.column_stack([setpoint, self._setpoints[:, :-1]])
+        report = self._inbox.open(obs)
+        self._delivered = np.where(report.usable, obs["delivered"] / self._power, self._delivered)
+        if self._past:
+            self._past.add(self._level / self._unit, self._delivered, report)
+        seen = obs.get("observed", np.ones((self._batch, 1))) * report.usable
         self._rounds_seen += seen
         for key, latest in self._latest.items():
             # A response is noisy, so it is averaged over up to 50 readings.
-            latest += seen / (self._rounds_seen.clip(1, 50) if key == "response" else 1) * (obs[key] - latest)
+            weight = seen / (self._rounds_seen.clip(1, 50) if key == "response" else 1)
+            latest += weight * np.where(np.isfinite(obs[key]), obs[key] - latest, 0)
         return self._inputs(obs)
 
     def signal(self, outputs: Array) -> Array:
@@ -70,7 +116,7 @@ class Controls:
         return signal.clip(self._task.action_space.low, self._task.action_space.high).astype(np.float32)
 
     def _inputs(self, obs: Observation) -> Array:
-        setpoint, delivered = self._setpoints[:, :1], obs["delivered"] / self._power
+        setpoint, delivered = self._setpoints[:, :1], self._delivered
         changes = [-np.diff(self._setpoints), setpoint - delivered]
         if "preview" in obs:
             changes.append(obs["preview"][:, :PREVIEW_USED] / self._power - setpoint)
@@ -79,8 +125,9 @@ class Controls:
             np.tanh(latest.mean(axis=1) / (1 if key in ("load_state", "locked") else 2 * typical))
             for key, latest in self._latest.items()
         ]
+        past = [self._past.inputs()] if self._past else []
         inputs = np.column_stack(
-            [setpoint, delivered, self._level / self._unit, CHANGE_GAIN * np.hstack(changes), *means]
+            [setpoint, delivered, self._level / self._unit, CHANGE_GAIN * np.hstack(changes), *means, *past]
         )
         return inputs.clip(-INPUT_LIMIT, INPUT_LIMIT).astype(np.float32)
 

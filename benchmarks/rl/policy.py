@@ -8,7 +8,7 @@ from typing import Any
 from setpoint_gym.agents import BatchAgent, UnfitAgentError
 from setpoint_gym.benchmarks.files import read_versioned, write_atomically
 from setpoint_gym.benchmarks.rl.controls import Controls
-from setpoint_gym.benchmarks.rl.predictor import Predictor, load_model, rescale
+from setpoint_gym.benchmarks.rl.predictor import Predictor, as_trained, load_model, rescale
 from setpoint_gym.checks import Array, require
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
@@ -16,7 +16,7 @@ from setpoint_gym.world import Observation
 
 __all__ = ["Policy", "PolicyAgent", "Predictor", "interface", "load_model", "rescale"]
 
-FORMAT = 1
+FORMAT = 2  # format 1 lacks "recent_rounds" and "recordings"
 FILES = FACTS, MODEL = "agent.json", "model.zip"
 
 
@@ -60,7 +60,8 @@ class PolicyAgent(BatchAgent):
                     f"this agent was trained on {facts['env']} with {name}={trained} and does not fit "
                     f"{name}={here.get(name)}; use the same id and settings, or train another"
                 )
-        self._controls = Controls(self.task, facts["scaling"], self.batch) if facts["scaling"] else None
+        scaling, recent_rounds = facts["scaling"], facts.get("recent_rounds", 0)
+        self._controls = Controls(self.task, scaling, self.batch, recent_rounds) if scaling else None
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         if self._controls:
@@ -69,9 +70,8 @@ class PolicyAgent(BatchAgent):
     def decide(self, obs: Observation) -> Array:
         if self._controls:
             return self._controls.signal(self._model.predict(self._inputs, deterministic=True)[0])
-        return rescale(
-            self._model.predict(obs, deterministic=True)[0], self._model.action_space, self.task.action_space
-        )
+        action = self._model.predict(as_trained(obs, self._model.observation_space), deterministic=True)[0]
+        return rescale(action, self._model.action_space, self.task.action_space)
 
     def learn(self, obs: Observation) -> None:
         if self._controls:

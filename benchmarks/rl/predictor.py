@@ -9,6 +9,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 
 from setpoint_gym.agents import Agent, UnfitAgentError
@@ -84,6 +85,7 @@ class Predictor(Agent):
         self._given_model, shown, box = model, self.task.observation_space, self.task.action_space
         self._outputs, inputs = getattr(model, "action_space", box), getattr(model, "observation_space", shown)
         self._flat = isinstance(inputs, spaces.Box)
+        shown = self._shown = _space_as_trained(shown, inputs)
         given = spaces.flatten_space(shown) if self._flat else shown
         self._sharing = None
         if isinstance(self._outputs, spaces.Discrete):
@@ -106,7 +108,9 @@ class Predictor(Agent):
         self._state: Any = None
 
     def act(self, obs: Observation) -> Array:
-        shown = spaces.flatten(self.task.observation_space, obs) if self._flat else obs
+        shown: Any = as_trained(obs, self._shown)
+        if self._flat:
+            shown = spaces.flatten(self._shown, shown)
         memory = {} if self._state is None else {"state": self._state}
         action, self._state = self._model.predict(shown, deterministic=True, **memory)
         if self._rescaled:
@@ -117,6 +121,19 @@ class Predictor(Agent):
 def rescale(action: Array, source: Any, target: spaces.Box) -> Array:
     """Map an action from the box `source` to the box `target`."""
     return target.low + (action - source.low) * (target.high - target.low) / (source.high - source.low)
+
+
+def as_trained(obs: Observation, space: spaces.Dict) -> Observation:
+    """Return the keys of `space`. Only a late link has the key `age`, so it is 0 where it is missing."""
+    return {key: obs[key] if key in obs else np.zeros_like(obs["setpoint"]) for key in space}
+
+
+def _space_as_trained(shown: spaces.Dict, trained: Any) -> spaces.Dict:
+    """Return `shown`, with or without `age` as the model's space is, so that a model can be tried on another link."""
+    if not isinstance(trained, spaces.Dict):
+        return shown  # a flat size does not tell which key differs
+    boxes = {key: box for key, box in shown.items() if key != "age"}
+    return spaces.Dict(boxes | {key: box for key, box in trained.items() if key == "age"})
 
 
 def _shapes(space: Any) -> Any:

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 from setpoint_gym.benchmarks.files import package_versions
 from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.rl.adapter import SB3VecEnv
-from setpoint_gym.benchmarks.rl.controls import INPUT_LIMIT, Controls, input_scaling
+from setpoint_gym.benchmarks.rl.controls import INPUT_LIMIT, Controls, input_scaling, rounds_to_recall
 from setpoint_gym.benchmarks.rl.policy import Policy, interface, rescale
 from setpoint_gym.benchmarks.rl.recipes import (
     DEFAULT_STEPS,
@@ -33,7 +33,7 @@ class Steered(VectorWrapper):
 
     def __init__(self, env: VectorEnv, scaling: dict[str, float]) -> None:
         super().__init__(env)
-        self._controls = Controls(task_of(env), scaling, env.num_envs)
+        self._controls = Controls(task_of(env), scaling, env.num_envs, rounds_to_recall(task_of(env)))
         self._typical_error_kw = 0.2 * scaling["power_kw"]
         self.single_observation_space = spaces.Box(-INPUT_LIMIT, INPUT_LIMIT, (self._controls.n_inputs,))
         self.single_action_space = spaces.Box(-1, 1, (self._controls.n_outputs,))
@@ -101,6 +101,7 @@ def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None
         "settings": case.shown,
         "interface": interface(task),
         "scaling": scaling,
+        "recent_rounds": rounds_to_recall(task) if recipe.tuned else 0,
         "steps": model.num_timesteps,
         "seed": recipe.seed,
         "first_env_seed": recipe.first_env_seed,

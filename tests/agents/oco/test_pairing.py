@@ -114,3 +114,9 @@ def test_a_pickled_agent_goes_on_as_the_original_does(feedback, kind):
 def test_the_default_step_stays_stable_with_a_late_meter(kind, rounds_late):
     settings = {"step_seconds": 60, "meter_delay_seconds": 60 * rounds_late}
     assert loss_reduction(evaluate("SetpointTCL-full-v0", kind, seeds=4, **settings)) > 0.2
+
+
+@pytest.mark.parametrize("kind", [COGD, Ader])
+def test_the_default_step_does_not_pass_a_very_noisy_meter_on_to_the_fleet(kind):
+    """The noise is four times the setpoint's peak. With the step of an exact meter, COGD has 17 times idle's loss."""
+    assert loss_reduction(evaluate("SetpointTCL-full-v0", kind, seeds=4, horizon=200, meter_noise=0.2)) > -0.5
