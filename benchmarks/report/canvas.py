@@ -62,7 +62,7 @@ def band(panel: Any, x: Any, estimates: Any, look: Look, label: str, **style: An
 
 def shared_legend(figure: Figure) -> None:
     """Put one legend under all the panels, and make room for it."""
-    lines = {}
+    lines: dict[str, Any] = {}
     for panel in figure.axes:
         handles, labels = panel.get_legend_handles_labels()
         lines |= dict(zip(labels, handles, strict=True))
@@ -70,9 +70,8 @@ def shared_legend(figure: Figure) -> None:
         longest = max(len(line) for label in lines for line in label.split("\n"))
         columns = max(1, min(len(lines), int(13 * figure.get_figwidth()) // (longest + 9)))
         figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(lines) / columns))
-        figure.legend(
-            lines.values(), lines, loc="outside lower center", ncols=columns, frameon=False, fontsize=9, handlelength=3
-        )
+        style: Any = {"ncols": columns, "frameon": False, "fontsize": 9, "handlelength": 3}
+        figure.legend(lines.values(), list(lines), loc="outside lower center", **style)
 
 
 def log_axis(panel: Any, which: str) -> None:
