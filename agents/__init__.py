@@ -3,6 +3,7 @@ others are ours.
 """
 
 from setpoint_gym.agents.base import Agent, BatchAgent, UnfitAgentError
+from setpoint_gym.agents.controller import Controller, NoReportWarning
 from setpoint_gym.agents.integral import Integral
 from setpoint_gym.agents.kalman.agent import KalmanDispatch
 from setpoint_gym.agents.oco.ader import Ader
@@ -36,9 +37,11 @@ __all__ = [
     "Agent",
     "BatchAgent",
     "BerCOGD",
+    "Controller",
     "Idle",
     "Integral",
     "KalmanDispatch",
+    "NoReportWarning",
     "PriorityStack",
     "Random",
     "UnfitAgentError",

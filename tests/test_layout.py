@@ -26,7 +26,7 @@ LAYERS = [
     "scenario world feedback viewer env vector wrappers registration __init__ multiagent",
     "agents.base agents.estimation",
     "agents.oco",
-    "agents.trivial agents.integral agents.kalman agents.stack",
+    "agents.trivial agents.integral agents.kalman agents.stack agents.controller",
     "agents",
     "benchmarks.files benchmarks.scoring",
     "benchmarks.plan.user_code benchmarks.plan.cases",

@@ -1,0 +1,5 @@
+"""Run an agent on a real fleet, from measurements that the caller supplies."""
+
+from setpoint_gym.agents.controller.loop import Controller, NoReportWarning
+
+__all__ = ["Controller", "NoReportWarning"]

@@ -1,0 +1,160 @@
+"""The controller: an agent's two verbs, for a caller who has a fleet and no environment."""
+
+import math
+import pkgutil
+import warnings
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import gymnasium as gym
+import numpy as np
+
+from setpoint_gym.agents.controller.measurements import Measurements
+from setpoint_gym.agents.controller.stored import pack, unpack
+from setpoint_gym.checks import Array, check_count, check_name, check_number
+from setpoint_gym.feedback import Bernoulli
+from setpoint_gym.objective import ShownReward
+from setpoint_gym.registration import ENV_IDS
+from setpoint_gym.streams import Streams
+from setpoint_gym.task import Task
+from setpoint_gym.world import checked_action
+from setpoint_gym.wrappers import task_of
+
+# An entry point, as in `gym.register`: it is resolved at the first use, so importing the agents loads no runner.
+AGENT_LOADER = "setpoint_gym.benchmarks.plan.for_controller:load_agent"
+PATIENCE_SECONDS, PATIENCE_ROUNDS = 120, 3
+FALSE_ALARM_CHANCE = 1e-9  # in a round, that the link's ordinary losses are taken for a dead meter
+
+
+class NoReportWarning(UserWarning):
+    """The meter has been silent for so long that the controller has stopped steering."""
+
+
+class Controller:
+    """Run an agent on a real fleet: in each round call `act`, send its signals, and then call `observe`.
+
+    `env_id` and `description`, its `gym.make` arguments, only describe the fleet and the link. Nothing is simulated,
+    and there is no last round. `agent` is anything that `evaluate` takes, except an algorithm that has yet to train.
+
+    Once reports have been missing for `fallback_seconds`, every signal is 0, which leaves each device to its own
+    thermostat or charging plan. The next report starts the agent on a new episode. See docs/controller.md.
+
+    >>> controller = Controller("SetpointTCLField-bandit-v0", "integral", n_loads=20, meter_delay_seconds=20)
+    >>> controller.act().shape
+    (20,)
+    >>> controller.observe(setpoint_kw=8.0, delivered_kw=None)
+    """
+
+    status: Literal["tracking", "waiting", "fallback"]
+    """"tracking" if the last round brought a report or none was due, "waiting" if not, "fallback" if not for long."""
+
+    def __init__(
+        self,
+        env_id: str,
+        agent: Any,
+        seed: int | None = 0,
+        *,
+        fallback_seconds: float | None = None,
+        **description: Any,
+    ) -> None:
+        if env_id.removeprefix("setpoint_gym:") not in gym.registry:
+            check_name("environment", env_id, ENV_IDS)
+        if seed is not None:
+            check_count("seed", seed, least=0)
+        env = gym.make(env_id, **description)
+        self.task = task_of(env)
+        self._patience = _patience_rounds(self.task, fallback_seconds)
+        self.agent, self._users_code = pkgutil.resolve_name(AGENT_LOADER)(agent, env, seed)
+        self._info = _episode_info(env, seed)
+        self._measurements = Measurements(self.task)
+        self.round = 0
+        """How many rounds have been observed."""
+        opening = {"preview": np.zeros(self.task.preview)} if self.task.preview else {}
+        if self.task.feedback == "bernoulli":
+            opening["observed_next"] = np.array(self.task.bandit_probability != 1)
+        self._begin(opening)
+
+    @property
+    def silent_seconds(self) -> float:
+        """For how long a report has been overdue. It is 0 while reports come as the link promises."""
+        return self._silent_rounds * self.task.step_seconds
+
+    def reset(self, **plans: Any) -> None:
+        """Start the agent on a new episode. With a preview, this is how it gets the first: `reset(preview=[...])`."""
+        self._begin(plans)
+
+    def act(self) -> Array:
+        """Return the coming round's signals, one for each device. Asked again before `observe`, it repeats them."""
+        if self._must_decide:
+            box = self.task.action_space
+            if self._must_reset:
+                self.agent.reset(self._observation, dict(self._info))
+                self._must_reset = False
+            action = checked_action(self.agent.act(self._observation), box.shape)
+            self._signals, self._must_decide = action.clip(box.low, box.high).astype(np.float32), False
+        self._acted = True
+        return self._signals.copy()
+
+    def observe(self, setpoint_kw: Any, delivered_kw: Any = None, age: Any = None, **readings: Any) -> None:
+        """End the round. Both powers are relative to the baseline, and positive for more load.
+
+        `delivered_kw` is None or NaN if no report came. `age` is how many rounds before this one the report was taken,
+        by default the link's meter delay. Per-load readings and `preview` go under their observation keys.
+        """
+        if not self._acted:
+            raise RuntimeError("observe ends a round, so call act first, and then each of them once a round")
+        meter, earlier_age = self._measurements, self._measurements.age
+        observation = meter.add(setpoint_kw, delivered_kw, age, readings)
+        self._acted, self.round = False, self.round + 1
+        overdue = max(meter.age - meter.delay_rounds, 0)
+        arrived = meter.age <= earlier_age
+        self._silent_rounds = overdue
+        if self.status == "fallback":
+            if overdue < self._patience:
+                self._begin(readings)  # what the agent believed is stale, and the fleet is at rest, as episodes begin
+            return
+        if overdue >= self._patience:
+            self._fall_back()
+            return
+        self.status = "tracking" if arrived or not overdue else "waiting"
+        # An agent that is not shown `age` would take a held report for a new one, so its round goes on instead.
+        if arrived or "age" in observation:
+            self.agent.update(observation, self._reward(observation, self._signals[None]).item())
+            self._observation, self._must_decide = observation, True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(vars(self), self._users_code)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unpack(state))
+
+    def _begin(self, plans: Mapping[str, Any]) -> None:
+        self._observation = self._measurements.begin(plans)
+        self._reward = ShownReward(self.task, 1)
+        self._must_reset = self._must_decide = True
+        self._acted, self._silent_rounds, self.status = False, 0, "tracking"
+
+    def _fall_back(self) -> None:
+        self.status, self._signals = "fallback", np.zeros_like(self._signals)
+        warnings.warn(
+            f"round {self.round}: no report for {self.silent_seconds:g} s, so every signal is 0 until one comes",
+            NoReportWarning,
+            stacklevel=3,
+        )
+
+
+def _patience_rounds(task: Task, fallback_seconds: float | None) -> int:
+    if fallback_seconds is not None:
+        check_number("fallback_seconds", fallback_seconds, above=0)
+        return math.ceil(fallback_seconds / task.step_seconds)
+    loss = task.link.meter_loss
+    unlucky = math.log(FALSE_ALARM_CHANCE, loss) if 0 < loss < 1 else 0
+    return math.ceil(max(PATIENCE_SECONDS / task.step_seconds, PATIENCE_ROUNDS, unlucky))
+
+
+def _episode_info(env: gym.Env, seed: int | None) -> dict[str, Any]:
+    """Return the `info` that `env.reset(seed=seed)` would, without drawing a fleet."""
+    if (probability := task_of(env).bandit_probability) is None:
+        return {}
+    streams = Streams((int(np.random.default_rng(seed).bit_generator.random_raw()),))
+    return {key: value.item() for key, value in Bernoulli(task_of(env.unwrapped), probability).begin(streams).items()}

@@ -1,0 +1,126 @@
+"""Turn the caller's measurements into the observations that an environment would show."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from setpoint_gym.checks import Array, check_name
+from setpoint_gym.feedback import AGGREGATE_KEYS
+from setpoint_gym.task import Task
+from setpoint_gym.world import Observation
+
+FLAGS = ("observed", "observed_next")
+
+
+class Measurements:
+    """Holds the newest report, as the link's meter does. `begin` starts an episode, and `add` ends a round."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._boxes: dict[str, Any] = dict(task.observation_space.spaces)
+        self._per_load = [key for key in self._boxes if key not in (*AGGREGATE_KEYS, *FLAGS)]
+        self.delay_rounds = task.link.meter_delay_rounds(task.step_seconds)
+        self._warned = False
+
+    @property
+    def age(self) -> int:
+        """How many rounds before the one just played the newest report was taken. The start counts as a report."""
+        return self._round - self._report_round
+
+    def begin(self, given: Mapping[str, Any]) -> Observation:
+        self._shown = {key: np.zeros(box.shape, np.float32) for key, box in self._boxes.items()} | self._plans(given)
+        self._round = self._report_round = 0
+        return self._copy()
+
+    def add(self, setpoint_kw: Any, delivered_kw: Any, age: Any, given: Mapping[str, Any]) -> Observation:
+        """Return the observation of the round just played. A mistake raises before anything has changed."""
+        shown = self._plans(given) | {"setpoint": _vector("setpoint_kw", setpoint_kw, 1)}
+        if np.isnan(shown["setpoint"]).any():
+            raise ValueError(f"setpoint_kw={setpoint_kw} must be a number; pass 0 while the grid asks for nothing")
+        delivered = _vector("delivered_kw", delivered_kw, 1)
+        if not np.isnan(delivered).any():
+            taken = self._round + 1 - self._checked_age(age)
+            if taken > self._report_round:  # anything else is a repeat, or has been overtaken by a newer report
+                shown |= self._readings(given) | {"delivered": delivered}
+                self._warn_if_impossible(delivered.item())
+                self._report_round = taken
+        self._round += 1
+        horizon = self._task.horizon
+        shown["progress"] = np.float32([((self._round - 1) % horizon + 1) / horizon])
+        if "age" in self._boxes:
+            shown["age"] = np.float32([self.age])
+        self._shown |= shown
+        return self._copy()
+
+    def _plans(self, given: Mapping[str, Any]) -> Observation:
+        """Return the entries about coming rounds, which are never late."""
+        for key in given:
+            if key in ("load_power", "load_state", "response", "locked") and self._task.feedback == "bandit":
+                raise ValueError(f"bandit feedback has no per-load readings such as {key}; use a full or partial id")
+            check_name("reading", key, [each for each in self._boxes if each not in ("setpoint", "delivered", "age")])
+        plans = {}
+        if "observed_next" in self._boxes:
+            plans["observed_next"] = np.float32(_vector("observed_next", given.get("observed_next"), 1) > 0)
+        if self._task.preview:
+            plans["preview"] = _vector("preview", given.get("preview"), self._task.preview)
+            if np.isnan(plans["preview"]).any():
+                raise ValueError(f"preview must hold the next {self._task.preview} setpoint(s) in kW, in every round")
+        return plans
+
+    def _checked_age(self, age: Any) -> int:
+        rounds = _vector("age", self.delay_rounds if age is None else age, 1).item()
+        if not (rounds >= 0 and rounds.is_integer()):
+            raise ValueError(f"age={age} must be a whole number of rounds, at least 0")
+        if rounds and "age" not in self._boxes:
+            raise ValueError(
+                f"age={rounds:g}, but this controller was told that reports are never late; "
+                f"make it with meter_delay_seconds={rounds * self._task.step_seconds:g}"
+            )
+        return int(rounds)
+
+    def _readings(self, given: Mapping[str, Any]) -> Observation:
+        """Return a report's per-load entries. A load whose reading is missing keeps its last one."""
+        absent = [key for key in self._per_load if given.get(key) is None]
+        readings = {}
+        if "observed" in self._boxes:
+            observed = _vector("observed", given.get("observed", absent != self._per_load), 1) > 0
+            readings["observed"] = np.float32(observed)
+            if not observed:
+                return readings | {key: np.zeros_like(self._shown[key]) for key in self._per_load}
+        if absent:
+            raise ValueError(
+                f"a report under {self._task.feedback} feedback needs {', '.join(absent)} for each metered load; "
+                "pass them to observe, or use the bandit id if only the total is metered"
+            )
+        for key in self._per_load:
+            values = _vector(key, given[key], len(self._shown[key]))
+            readings[key] = np.where(np.isnan(values), self._shown[key], values)
+        return readings
+
+    def _warn_if_impossible(self, delivered_kw: float) -> None:
+        if not self._warned and abs(delivered_kw) > (limit := self._boxes["delivered"].high.item()):
+            self._warned = True
+            warnings.warn(
+                f"delivered_kw={delivered_kw:g} is beyond the {limit:.0f} kW that this fleet can move; "
+                "it must be the fleet's power minus its baseline, in kW",
+                stacklevel=4,
+            )
+
+    def _copy(self) -> Observation:
+        return {key: values.copy() for key, values in self._shown.items()}
+
+
+def _vector(name: str, value: Any, size: int) -> Array:
+    """Return `size` float32 numbers, with NaN for None."""
+    try:
+        with np.errstate(over="ignore"):
+            vector = np.array(np.full(size, np.nan) if value is None else value, np.float32).ravel()
+    except (TypeError, ValueError):
+        raise ValueError(f"{name}={value!r:.60} must be {'a number' if size == 1 else 'numbers'}") from None
+    if vector.size != size:
+        raise ValueError(f"{name} has {vector.size} value(s), but must have {size}")
+    if np.isinf(vector).any():
+        raise ValueError(f"{name} holds infinity; a measurement that is missing is None or NaN")
+    return vector
