@@ -17,7 +17,7 @@ from setpoint_gym.objective import ShownReward
 from setpoint_gym.registration import ENV_IDS
 from setpoint_gym.streams import Streams
 from setpoint_gym.task import Task
-from setpoint_gym.world import checked_action
+from setpoint_gym.world import Observation, checked_action
 from setpoint_gym.wrappers import task_of
 
 # An entry point, as in `gym.register`: it is resolved at the first use, so importing the agents loads no runner.
@@ -47,6 +47,10 @@ class Controller:
 
     status: Literal["tracking", "waiting", "fallback"]
     """"tracking" if the last round brought a report or none was due, "waiting" if not, "fallback" if not for long."""
+    _observation: Observation
+    _reward: ShownReward
+    _must_reset: bool
+    _must_decide: bool
 
     def __init__(
         self,

@@ -48,9 +48,9 @@ class Measurements:
                 self._report_round = taken
         self._round += 1
         horizon = self._task.horizon
-        shown["progress"] = np.float32([((self._round - 1) % horizon + 1) / horizon])
+        shown["progress"] = np.array([((self._round - 1) % horizon + 1) / horizon], np.float32)
         if "age" in self._boxes:
-            shown["age"] = np.float32([self.age])
+            shown["age"] = np.array([self.age], np.float32)
         self._shown |= shown
         return self._copy()
 
@@ -62,7 +62,7 @@ class Measurements:
             check_name("reading", key, [each for each in self._boxes if each not in ("setpoint", "delivered", "age")])
         plans = {}
         if "observed_next" in self._boxes:
-            plans["observed_next"] = np.float32(_vector("observed_next", given.get("observed_next"), 1) > 0)
+            plans["observed_next"] = (_vector("observed_next", given.get("observed_next"), 1) > 0).astype(np.float32)
         if self._task.preview:
             plans["preview"] = _vector("preview", given.get("preview"), self._task.preview)
             if np.isnan(plans["preview"]).any():
@@ -86,7 +86,7 @@ class Measurements:
         readings = {}
         if "observed" in self._boxes:
             observed = _vector("observed", given.get("observed", absent != self._per_load), 1) > 0
-            readings["observed"] = np.float32(observed)
+            readings["observed"] = observed.astype(np.float32)
             if not observed:
                 return readings | {key: np.zeros_like(self._shown[key]) for key in self._per_load}
         if absent:
