@@ -1,12 +1,13 @@
 """The base classes of all agents."""
 
+import re
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from setpoint_gym.checks import Array, check_number
+from setpoint_gym.checks import Array, check_name, check_number
 from setpoint_gym.fleets import FLEETS
 from setpoint_gym.registration import FEEDBACK, env_id
 from setpoint_gym.streams import Seeds, generator, spread_seeds
@@ -32,7 +33,11 @@ class Agent:
     batched: ClassVar[bool] = False
     """Whether `reset`, `act` and `update` take a vector environment's whole batch."""
 
+    _given: tuple[tuple[Any, ...], dict[str, Any]]
+
     def __init_subclass__(cls) -> None:
+        if isinstance(cls.feedback_types, str):  # as in ("full"), which lacks the comma of a tuple
+            cls.feedback_types = tuple(re.findall(r"\w+", cls.feedback_types))
         if "batched" not in vars(cls) and {"reset", "act", "update"} & set(vars(cls)):
             cls.batched = False
 
@@ -41,11 +46,22 @@ class Agent:
         if isinstance(env, VectorEnv) and not cls.batched:
             settings.pop("env", None)
             return _Copies(cls, env, *arguments[1:], **settings)
-        return super().__new__(cls)
+        agent = super().__new__(cls)
+        agent._given = arguments[1:], {name: value for name, value in settings.items() if name != "env"}
+        return agent
+
+    def rebuilt(self, env: Any) -> "Agent":
+        """Return a new agent for that environment, from the arguments that this one was given."""
+        return type(self)(env, *self._given[0], **self._given[1])
 
     def __init__(self, env: Any, seed: Seeds = None) -> None:
         self.task: Task = task_of(env)
         if self.task.feedback not in self.feedback_types:
+            for feedback in self.feedback_types:
+                try:
+                    check_name(f"feedback type in {type(self).__name__}.feedback_types:", feedback, FEEDBACK)
+                except ValueError as error:
+                    raise UnfitAgentError(error) from None
             fleet = self.task.fleet if self.task.fleet in FLEETS else "TCL"
             fitting = " or ".join(env_id(fleet, feedback) for feedback in self.feedback_types)
             raise UnfitAgentError(

@@ -6,7 +6,7 @@ import sys
 import warnings
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
@@ -15,20 +15,38 @@ from typer import Argument, Option
 from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import AGENTS
 from setpoint_gym.benchmarks import rl
-from setpoint_gym.benchmarks.plan.cases import parse_assignment
-from setpoint_gym.benchmarks.plan.suite import SUITES, build_suite, load_suite
+from setpoint_gym.benchmarks.files import package_versions
+from setpoint_gym.benchmarks.plan.cases import parse_assignment, parse_sweep
+from setpoint_gym.benchmarks.plan.options import build_suite
+from setpoint_gym.benchmarks.plan.suite import SUITES, load_suite
 from setpoint_gym.benchmarks.report.terminal import print_results, print_table, progress_bar, say
-from setpoint_gym.benchmarks.results.store import ResultFolder
+from setpoint_gym.benchmarks.results.store import ResultFolder, is_finished
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.benchmarks.run.executors import dask_executor
-from setpoint_gym.benchmarks.run.jobs import make_plan
-from setpoint_gym.benchmarks.run.runner import claim_folder, fill_folder
+from setpoint_gym.benchmarks.run.folders import claim_folder
+from setpoint_gym.benchmarks.run.planning import Plan, make_plan
+from setpoint_gym.benchmarks.run.runner import fill_folder
 
 FAILURES_PRINTED = 5
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A gym.make argument. Repeatable.")]
 Markdown = Annotated[bool, Option("--markdown", help="Print the tables as Markdown.")]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, help="Benchmarks for setpoint tracking.")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"setpoint-gym {package_versions().get('setpoint-gym', '(not installed)')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Hold the options that come before a command."""
 
 
 @app.command("list")
@@ -56,29 +74,47 @@ def bench(
     env: Annotated[list[str] | None, Option(metavar="ID", help="An environment id. Repeatable.")] = None,
     agent: Annotated[
         list[str] | None,
-        Option(metavar="SPEC", help="A name, module:Class, file.py:Class or trained folder, then any ,key=value."),
+        Option(
+            metavar="SPEC",
+            help="A built-in name, module:Class, file.py:Class, trained folder or model.zip, then any ,key=value. "
+            "NAME=SPEC gives it a name. Repeatable.",
+        ),
     ] = None,
     settings: Settings = None,
     seeds: Annotated[int | None, Option(min=1, help="Episodes for each agent and case. Default: the suite's.")] = None,
-    first_seed: Annotated[int | None, Option(min=0, help="Where the seeds start. Default: 0.")] = None,
+    first_seed: Annotated[int | None, Option(min=0, help="Where the seeds start. Default: the suite's.")] = None,
     workers: Annotated[int, Option(min=1, help="Local processes.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
     out: Annotated[
         Path | None,
         Option(metavar="DIR", file_okay=False, help="Default: a folder in results/, named by the settings."),
     ] = None,
+    sweep: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,C", help="Values to try for a gym.make argument, or as agent.KEY for an --agent's."),
+    ] = None,
+    replace: Annotated[
+        list[str] | None, Option(metavar="AGENT", help="Play this agent anew, in place of its results in the folder.")
+    ] = None,
 ) -> None:
-    """Run agents on the same seeded worlds, and write episodes.csv and report.html. Run it again to resume."""
+    """Run agents on the same seeded worlds, and write episodes.csv and report.html. A folder resumes and grows."""
     if scheduler and workers > 1:
         raise ValueError("give either --workers (local processes) or --scheduler (a cluster), not both")
-    chosen = build_suite(suite, env or (), agent or (), dict(map(parse_assignment, settings or ())), seeds, first_seed)
+    chosen = build_suite(
+        suite,
+        env or (),
+        agent or (),
+        dict(map(parse_assignment, settings or ())),
+        seeds,
+        first_seed,
+        _sweeps(sweep or []),
+    )
     plan = make_plan(chosen)
-    for note in dict.fromkeys(plan.skipped):
+    for note in dict.fromkeys([*chosen.notes, *plan.skipped]):
         say(f"note: {note}", error=True)
     with dask_executor(scheduler) if scheduler else nullcontext() as executor:
-        folder = claim_folder(chosen, plan, out, context.obj)
-        if kept := sum("agent" in record and "error" not in record for record in folder.records()):
-            say(f"note: {folder.path} already holds {kept} of these episodes; they are kept", error=True)
+        folder = claim_folder(chosen, plan, out, context.obj, replace or ())
+        _say_what_is_kept(folder, plan)
         with progress_bar("episodes") as progress:
             results = fill_folder(folder, plan, workers, executor, progress)
     print_results(results)
@@ -89,6 +125,22 @@ def bench(
     if results.failures:
         say(f"{len(results.failures)} episode(s) failed; report.html has the tracebacks", error=True)
         raise typer.Exit(1)
+
+
+def _sweeps(texts: list[str]) -> dict[str, list[Any]]:
+    sweeps = dict(map(parse_sweep, texts))
+    if len(sweeps) < len(texts):
+        raise ValueError("an argument is given to --sweep twice; list all its values once, as in n_loads=50,100,200")
+    return sweeps
+
+
+def _say_what_is_kept(folder: ResultFolder, plan: Plan) -> None:
+    finished = list(filter(is_finished, folder.records()))
+    kept = len(Results({"entries": plan.entries}, finished).rows)
+    if kept:
+        say(f"note: {folder.path} already holds {kept} of these episodes; they are kept", error=True)
+    if others := len(Results(folder.manifest, finished).rows) - kept:
+        say(f"note: {folder.path} also holds {others} episodes of other runs, and its tables include them", error=True)
 
 
 @app.command()
@@ -170,5 +222,6 @@ def main(arguments: list[str] | None = None) -> int:
             say(f"error: {usage() if usage else error}", error=True)
             return 2
     if status == 130 and arguments[0] == "bench":
-        say("Interrupted. Finished episodes are saved; run the same command to resume.", error=True)
+        without = " without --replace" * any(each.startswith("--replace") for each in arguments)
+        say(f"Interrupted. Finished episodes are saved; run the same command{without} to resume.", error=True)
     return status

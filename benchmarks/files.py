@@ -3,9 +3,13 @@
 import json
 import os
 import platform
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import pandas as pd
@@ -13,12 +17,38 @@ import pandas as pd
 PACKAGES = ("setpoint-gym", "gymnasium", "numpy", "scipy", "numba", "pandas", "stable-baselines3", "torch")
 
 
+@cache
 def package_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
     return versions
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Collect the warnings that concern the user, to be stored with the results. Each is also passed on, once."""
+    messages: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield messages
+    finally:
+        for message, each in {str(each.message): each for each in caught}.items():
+            messages += [message] * issubclass(each.category, UserWarning)
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def writable_folder(path: str | Path) -> Path:
+    """Create the folder if need be, with `~` as the home folder, or say why nothing can be written there."""
+    folder = Path(path).expanduser()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise type(error)(f"cannot write to the folder {folder} ({error.strerror}); choose another --out") from None
+    return folder
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:

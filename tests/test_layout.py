@@ -29,7 +29,7 @@ LAYERS = [
     "agents.trivial agents.integral agents.kalman agents.stack agents.controller",
     "agents",
     "benchmarks.files benchmarks.scoring",
-    "benchmarks.plan.user_code benchmarks.plan.cases",
+    "benchmarks.plan.identity benchmarks.plan.user_code benchmarks.plan.cases",
     "benchmarks.rl",
     "benchmarks.plan",
     "benchmarks.results",

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,17 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from setpoint_gym import ENV_IDS, data
+from setpoint_gym import ENV_IDS, data, scenario
+from setpoint_gym.benchmarks.plan.identity import file_digest, object_digest
 from setpoint_gym.benchmarks.plan.user_code import UserObject
 from setpoint_gym.checks import check_name
+from setpoint_gym.fleets import FLEETS, Fleet
 from setpoint_gym.inputs.series import Series
 from setpoint_gym.registration import FEEDBACK_ARGUMENTS
 
 LONGEST_VALUE = 120
+FILE_ARGUMENTS = ("signal", "frequency", "weather", "sessions", "devices")
+BACKSLASH_HINT = "TOML reads a backslash as an escape, so write a Windows path in 'single quotes' or with / instead"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +46,27 @@ class Case:
         return " ".join([ENV_IDS[self.env][0] if self.env in ENV_IDS else self.env, *own])
 
     def digests(self) -> dict[str, str]:
-        """Return a hash of the content behind each argument that names a file."""
+        """Return a hash of the content behind each argument whose text does not show it, such as a file's name."""
         digests = {name: content_digest(value) for name, value in self.arguments.items()}
+        for name, value in self.arguments.items():
+            if isinstance(value, UserObject):
+                digests |= {f"{name}'s {key}": digest for key, digest in value.elsewhere.items()}
+            elif callable(value):
+                digests[name] = object_digest(value)
+            elif isinstance(value, Series) and "start" in self.arguments:
+                digests[f"{name}'s times"] = object_digest([value.times, value.calendar])
+            elif isinstance(value, str | os.PathLike) and os.path.isfile(value) and name not in FILE_ARGUMENTS:
+                digests[f"{name}'s file"] = file_digest(Path(value))
         return {name: digest for name, digest in digests.items() if digest}
+
+    def takes(self, argument: str) -> bool:
+        """Tell whether `gym.make` accepts that argument. An id that is not built on our fleets is taken to."""
+        fleet = self.loaded_arguments().get("fleet", gym.spec(self.env).kwargs.get("fleet"))
+        fleet = FLEETS.get(fleet) if isinstance(fleet, str) else fleet
+        return not (isinstance(fleet, type) and issubclass(fleet, Fleet)) or argument in _argument_names(fleet)
+
+    def changed(self, shown: dict[str, str], arguments: dict[str, Any]) -> "Case":
+        return Case(self.env, dict(sorted((self.shown | shown).items())), self.arguments | arguments)
 
     def loaded_arguments(self) -> dict[str, Any]:
         return {name: each.load() if isinstance(each, UserObject) else each for name, each in self.arguments.items()}
@@ -52,7 +75,7 @@ class Case:
         return gym.make(self.env, **self.loaded_arguments())
 
     def make_vec(self, num_envs: int, **more: Any) -> Any:
-        return gym.make_vec(self.env, num_envs, **self.loaded_arguments(), **more)
+        return gym.make_vec(self.env, num_envs, **(self.loaded_arguments() | more))
 
 
 @dataclass
@@ -63,6 +86,12 @@ class CaseMaker:
     _read: dict[tuple[str, str], Any] = field(default_factory=dict)
 
     def __call__(self, env: str, settings: Mapping[str, Any]) -> Case:
+        if not isinstance(env, str):
+            known = getattr(getattr(getattr(env, "unwrapped", None), "spec", None), "id", None)
+            raise ValueError(
+                f"give the environment's id, such as {known or 'SetpointTCL-bandit-v0'!r}, with its gym.make arguments "
+                f"as keywords, not a {type(env).__name__}: each episode gets an environment of its own"
+            )
         env = env.removeprefix("setpoint_gym:")
         if env not in gym.registry:
             check_name("environment", env, ENV_IDS)
@@ -80,20 +109,34 @@ class CaseMaker:
         if name == "fleet" and isinstance(value, str) and ":" in value:
             return UserObject.find(value, self.base)
         is_file = isinstance(value, str | os.PathLike | Mapping) and value != "synthetic"
-        if name not in ("signal", "weather", "sessions") or not is_file:
+        if name not in FILE_ARGUMENTS or not is_file:
             return value
         if (key := (name, repr(value))) not in self._read:
             options = dict(value) if isinstance(value, Mapping) else {"path": value}
             if "path" in options:
+                check_path(str(options["path"]))
                 options["path"] = self.base / Path(options["path"]).expanduser()
-            # A signal's step only matters for plain sequences, which are not files.
-            self._read[key] = data.as_signal(options, 1) if name == "signal" else getattr(data, f"as_{name}")(options)
+            step_seconds = [1] * (name in ("signal", "frequency"))  # it only matters for sequences, which are not files
+            self._read[key] = getattr(data, f"as_{name}")(options, *step_seconds)
         return self._read[key]
+
+
+def _argument_names(fleet: type[Fleet]) -> list[str]:
+    return [
+        *(each.name for kind in (fleet, scenario.Scenario, scenario.Link) for each in fields(kind)),
+        *scenario.OTHER_ARGUMENTS,
+    ]
 
 
 def case_name(env: str, settings: str) -> str:
     """Return the name that tables, plots and messages give a case."""
     return f"{env} {settings}".strip()
+
+
+def check_path(path: str) -> None:
+    """Refuse a path in which TOML has turned `\\t` or `\\n` into a control character."""
+    if re.search(r"[\b\t\n\f\r]", path):
+        raise ValueError(f"the path {path!r} holds a control character: {BACKSLASH_HINT}")
 
 
 def describe(value: Any) -> str:
@@ -102,7 +145,7 @@ def describe(value: Any) -> str:
         return os.fspath(value)
     if isinstance(value, Series | pd.DataFrame | pd.Series):
         return f"data-{content_digest(value)[:8]}"
-    if callable(value):
+    if callable(value) or " object at 0x" in str(value)[:200]:
         return getattr(value, "__name__", type(value).__name__)
     text = json.dumps(value, separators=(",", ":"), default=lambda each: getattr(each, "tolist", each.__str__)())
     return text if len(text) <= LONGEST_VALUE else f"data-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
@@ -129,8 +172,30 @@ def parse_assignment(text: str) -> tuple[str, Any]:
         return name, tomllib.loads(
             f"value = {value.replace('(', '[').replace(')', ']') if value[0] == '(' else value}"
         )["value"]
-    except tomllib.TOMLDecodeError:
+    except tomllib.TOMLDecodeError as error:
+        if value[0] == "{" and not os.path.exists(value):
+            hint = BACKSLASH_HINT if "\\" in value else "put text in quotes, and the whole in quotes for the shell"
+            raise ValueError(
+                f"{name}={value} is not a TOML table ({str(error).partition(' (at')[0]}); {hint}, "
+                f"""as in "{name}={{path='data.csv', column='B'}}\""""
+            ) from None
         try:
             return name, float(value)  # spellings that TOML lacks, such as .5
         except ValueError:
             return name, value
+
+
+def parse_sweep(text: str) -> tuple[str, list[Any]]:
+    """Read KEY=VALUE,VALUE,... or KEY=[VALUE, ...]. Commas inside brackets do not separate values."""
+    name, _, listed = (part.strip() for part in text.partition("="))
+    if not (name and listed):
+        raise ValueError(f"expected KEY=VALUE,VALUE, such as n_loads=50,100,200, not {text!r}")
+    parts, depth = [""], 0
+    for letter in listed:
+        depth += (letter in "[({") - (letter in "])}")
+        if letter == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    values = [parse_assignment(f"{name}={part}")[1] for part in parts]
+    return name, values[0] if len(values) == 1 and isinstance(values[0], list) and values[0] else values

@@ -1,32 +1,24 @@
 """Everything that can be entered as an agent: a name, a class, a file, a trained folder, an object."""
 
-import copy
-import inspect
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from setpoint_gym.agents import AGENTS, Agent, BatchAgent, UnfitAgentError
-from setpoint_gym.benchmarks.plan.cases import Case, describe, parse_assignment
-from setpoint_gym.benchmarks.plan.user_code import Bundle, UserObject
-from setpoint_gym.benchmarks.rl.policy import FACTS, FILES, Policy, PolicyAgent, Predictor
+from setpoint_gym.agents import AGENTS, UnfitAgentError
+from setpoint_gym.benchmarks.plan.cases import Case, check_path, describe, parse_assignment
+from setpoint_gym.benchmarks.plan.identity import models_named, object_digest
+from setpoint_gym.benchmarks.plan.players import Player, make_player, signature, state_digest
+from setpoint_gym.benchmarks.plan.user_code import Bundle, UserObject, file_digests
+from setpoint_gym.benchmarks.rl.policy import FACTS, FILES, Policy, load_model
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
 from setpoint_gym.checks import check_count, check_name, require
-from setpoint_gym.streams import generator
-from setpoint_gym.wrappers import task_of
 
-
-@dataclass(frozen=True)
-class Player:
-    """`build(env, seed)` returns a fresh agent. `facts` are added to its records."""
-
-    build: Callable[[Any, Any], Any]
-    batched: bool = False
-    facts: dict[str, Any] = field(default_factory=dict)
+TRAINING_ARGUMENTS = ("steps", "seed", "seeds", "tuned")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +28,19 @@ class Entrant:
     label: str
     source: Any
     arguments: dict[str, Any] = field(default_factory=dict)
+    spec: str = ""
+    """If the user has named it, the label that it would have had."""
+    swept: tuple[str, ...] = ()
+    """The arguments in which it is one point of a sweep."""
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.trains or any(self.source is kind for kind in AGENTS.values())
+
+    @property
+    def may_read_files(self) -> bool:
+        """Whether it could open files that its hashes do not cover."""
+        return not (self.is_built_in or isinstance(self.source, Bundle))
 
     @property
     def trains(self) -> bool:
@@ -47,6 +52,49 @@ class Entrant:
         bundle = self.source.bundle if isinstance(self.source, UserObject) else self.source
         return bundle.digest if isinstance(bundle, Bundle) else ""
 
+    def named(self, name: str, *telling: str) -> "Entrant":
+        """Return it under the user's name, followed by the arguments in `telling`."""
+        if not (isinstance(name, str) and name.strip()):
+            raise ValueError(f"the name of an agent must be text and not empty, but {self.label} was given {name!r}")
+        label = _label(name, {key: value for key, value in self.arguments.items() if key in telling})
+        return replace(self, label=label, spec=self.spec or self.label)
+
+    def label_without(self, argument: str) -> str:
+        """Return the label that all points of a sweep over that argument share."""
+        return self.label.replace(f",{argument}={describe(self.arguments[argument])}", "", 1)
+
+    def takes(self, argument: str) -> bool:
+        source = self.source.load() if isinstance(self.source, UserObject) else self.source
+        if self.trains or not callable(source):
+            return self.trains and argument in TRAINING_ARGUMENTS
+        parameters = signature(source).parameters
+        return argument in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+    def undisturbed(self) -> AbstractContextManager[None]:
+        return self.source.undisturbed() if isinstance(self.source, UserObject) else nullcontext()
+
+    def is_same_as(self, other: "Entrant") -> bool:
+        if self is other:
+            return True
+        if (self.spec or self.label) != (other.spec or other.label):
+            return False
+        if isinstance(self.source, UserObject | Bundle | Recipe):
+            return self.source == other.source or bool(self.digest and self.digests() == other.digests())
+        return self.source is other.source and object_digest(self.arguments) == object_digest(other.arguments)
+
+    def digests(self) -> dict[str, str]:
+        """Return hashes of what its results depend on besides its label: its code, its state and its models."""
+        if self.is_built_in:
+            return {}
+        if isinstance(self.source, Bundle):
+            return {"agent": self.digest}
+        models = models_named(str(value) for value in self.arguments.values() if isinstance(value, str | Path))
+        if isinstance(self.source, UserObject):
+            own, others = self.digest, self.source.elsewhere | file_digests(models)
+        else:
+            own, others = object_digest([state_digest(self.source), self.arguments]), file_digests(models)
+        return {"agent": own} | {f"agent's {key}": digest for key, digest in others.items()}
+
     def player(self, case: Case) -> Player:
         """Load the agent, or train it on the case."""
         source = self.source.load() if isinstance(self.source, UserObject) else self.source
@@ -55,41 +103,63 @@ class Entrant:
 
             source = train_policy(source, case)
         elif isinstance(source, Bundle):
-            source = Policy.load(source.folder())
-        if isinstance(source, Policy):
-            facts = {"training_steps": source.facts["steps"], "training_seed": source.facts["seed"]}
-            return Player(partial(PolicyAgent, policy=source), batched=True, facts=facts)
-        if not isinstance(source, type) and hasattr(source, "act"):
-            return Player(partial(_copy, source))
-        if not isinstance(source, type) and hasattr(source, "predict"):
-            return Player(partial(Predictor, model=source))
-        if not callable(source) or (isinstance(source, type) and not issubclass(source, Agent)):
-            if not hasattr(source, "predict"):
-                raise ValueError(
-                    f"{self.label} is not an agent: subclass setpoint_gym.agents.Agent, or offer predict()"
-                )
-            return Player(lambda env, seed: Predictor(env, seed, source(**self.arguments)))
-        takes_seed = _check_constructor(self.label.partition(",")[0], source, self.arguments)
-        return Player(partial(_construct, source, takes_seed, self.arguments), getattr(source, "batched", False))
+            folder = source.folder()
+            source = Policy.load(folder) if FACTS in source.files else load_model(folder / next(iter(source.files)))
+        return make_player((self.spec or self.label).partition(",")[0], source, self.arguments)
 
     def check(self, case: Case, env: Any) -> Player | None:
         """Raise the mistakes that show before an episode is played, and return the player if it needs no training."""
         if self.trains:
             require("stable_baselines3", "rl")
             return None
+        fleet = case.arguments.get("fleet")
+        if isinstance(fleet, UserObject) and isinstance(self.source, UserObject):
+            for name in self.source.clashes_with(fleet):
+                raise ValueError(f"{self.label} and the fleet each import another {name}; rename one of the two")
         player = self.player(case)
         try:
             player.build(env, 0)
         except (Exception, SystemExit) as error:
             # A crash in the user's own code is a result, and is reported with the episodes.
-            if isinstance(error, UnfitAgentError) or any(self.source is kind for kind in AGENTS.values()):
+            if isinstance(error, UnfitAgentError) or self.is_built_in:
                 raise
         return player
 
 
-def make_entrants(agent: Any, arguments: dict[str, Any] | None = None, base: Path = Path()) -> list[Entrant]:
-    """Read an agent SPEC such as `cogd,step_size=1e-3`, or accept an object. Only `ppo,seeds=3` gives several."""
-    arguments = dict(arguments or {})
+def make_entrants(
+    agent: Any,
+    arguments: dict[str, Any] | None = None,
+    base: Path = Path(),
+    name: str | None = None,
+    swept: tuple[str, ...] = (),
+    varied: tuple[str, ...] = (),
+) -> list[Entrant]:
+    """Read an agent SPEC such as `mine=cogd,step_size=1e-3`, or accept an object. Only `ppo,seeds=3` gives several.
+
+    A `name` is followed by the arguments in `swept` and `varied`, which tell the agents of that name apart.
+    """
+    if isinstance(agent, str) and (given := re.fullmatch(r"([^=,:/\\]+)=(.+)", agent)):
+        path = re.split(r",\s*\w+=|(?<=\.py):", agent)[0]
+        if not (base / path).exists():  # a folder may well be called lr=0.1
+            name, agent = name or given[1].strip(), given[2].strip()
+    made = [replace(each, swept=swept) for each in _unnamed(agent, dict(arguments or {}), base)]
+    telling = (*swept, *varied, *["seed"] * (len(made) > 1))
+    return made if name is None else [each.named(name, *telling) for each in made]
+
+
+def several_entrants(agents: Any) -> tuple[Entrant, ...]:
+    """Accept one agent, a list of them, or a mapping from names to agents."""
+    if isinstance(agents, Mapping):
+        return tuple(each for name, agent in agents.items() for each in make_entrants(agent, name=name))
+    return tuple(
+        each for agent in (agents if type(agents) in (list, tuple) else [agents]) for each in make_entrants(agent)
+    )
+
+
+def _unnamed(agent: Any, arguments: dict[str, Any], base: Path) -> list[Entrant]:
+    if isinstance(agent, partial) and not agent.args:
+        keywords = {key: value for key, value in agent.keywords.items() if key != "seed"}
+        return _unnamed(agent.func, keywords | arguments, base)
     if isinstance(agent, str | Path):
         name, *assignments = re.split(r",\s*(?=\w+=)", str(agent))
         arguments = dict(map(parse_assignment, assignments)) | arguments
@@ -101,8 +171,9 @@ def make_entrants(agent: Any, arguments: dict[str, Any] | None = None, base: Pat
         source = _find(name, base)
         name = name.lower() if name.lower() in AGENTS and source is AGENTS[name.lower()] else name
     else:
-        names = [name for name, kind in AGENTS.items() if kind is agent]
-        name, source = names[0] if names else getattr(agent, "__name__", type(agent).__name__), agent
+        built_in = [name for name, kind in AGENTS.items() if kind is agent]
+        function = agent.func if isinstance(agent, partial) else agent
+        name, source = built_in[0] if built_in else getattr(function, "__name__", type(agent).__name__), agent
     if arguments and isinstance(source, Bundle):
         raise ValueError(f"the trained agent {name} takes no arguments, but got {', '.join(arguments)}")
     return [Entrant(_label(name, arguments), source, arguments)]
@@ -115,6 +186,11 @@ def _find(name: str, base: Path) -> Any:
         if missing := [each for each in FILES if not (folder / each).is_file()]:
             raise ValueError(f"{name} is not a folder written by setpoint-gym train: it has no {missing[0]}")
         return Bundle.of(folder, [folder / each for each in FILES])
+    check_path(name)
+    if name.lower().endswith(".zip") and ":" not in name[2:]:
+        if not folder.is_file():
+            raise FileNotFoundError(f"there is no saved model {name}")
+        return Bundle.of(folder.parent, [folder])
     if name.endswith(".py"):
         raise ValueError(f"name the class in the file too, as in {name}:MyAgent")
     if ":" not in name and "/" in name:
@@ -126,52 +202,13 @@ def _find(name: str, base: Path) -> Any:
 
 def _training_runs(name: str, arguments: dict[str, Any], base: Path) -> list[Entrant]:
     for key in arguments:
-        check_name(f"argument of {name}", key, ("steps", "seed", "seeds", "tuned"))
+        check_name(f"argument of {name}", key, TRAINING_ARGUMENTS)
     first, count = arguments.pop("seed", 0), arguments.pop("seeds", 1)
     check_count("seed", first, least=0)
     check_count("seeds", count)
     runs: list[dict[str, Any]] = [arguments | {"seed": seed} for seed in range(first, first + count)]
-    return [Entrant(_label(name, run), Recipe(name, **run)) for run in runs]
+    return [Entrant(_label(name, run), Recipe(name, **run), run) for run in runs]
 
 
 def _label(name: str, arguments: dict[str, Any]) -> str:
     return ",".join([name, *(f"{key}={describe(value)}" for key, value in arguments.items())])
-
-
-def _check_constructor(name: str, source: Any, arguments: dict[str, Any]) -> bool:
-    """Require that `source(env, **arguments)` can be called, and return whether it also takes a seed."""
-    is_class = isinstance(source, type)
-    parameters = list(inspect.signature(source.__init__ if is_class else source).parameters.values())[is_class:]
-    if not parameters or (parameters[0].default is not inspect.Parameter.empty and parameters[0].name != "env"):
-        raise ValueError(f"{name} must take the environment first, as in __init__(self, env, seed=None, *, gain=1.0)")
-    named = {each.name: each for each in parameters[1:] if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
-    open_ended = any(each.kind is each.VAR_KEYWORD for each in parameters)
-    for key in () if open_ended else arguments:
-        check_name(f"argument of {name}", key, [each for each in named if each != "seed"])
-    for key, parameter in named.items():
-        if parameter.default is parameter.empty and key not in (*arguments, "seed"):
-            raise ValueError(f"{name} needs the argument {key}; give it as in {name},{key}=VALUE")
-    return open_ended or "seed" in named
-
-
-def _construct(source: Any, takes_seed: bool, arguments: dict[str, Any], env: Any, seed: Any) -> Any:
-    agent = source(env, seed=seed, **arguments) if takes_seed else source(env, **arguments)
-    if not hasattr(agent, "act") and hasattr(agent, "predict"):
-        return Predictor(env, seed, agent)
-    return _reseed(agent, seed) if getattr(agent, "unseeded", False) else agent
-
-
-def _copy(agent: Any, env: Any, seed: int) -> Any:
-    """Give every episode its own copy, so that no result depends on the episodes before it."""
-    task, own = task_of(env), getattr(agent, "task", None)
-    if own is not None and (task.action_space != own.action_space or task.feedback not in agent.feedback_types):
-        raise UnfitAgentError(f"this {type(agent).__name__} was built for another environment; pass its class instead")
-    if isinstance(agent, BatchAgent) and not agent.single:
-        raise UnfitAgentError(f"this {type(agent).__name__} was built on a vector environment; pass its class instead")
-    return _reseed(copy.deepcopy(agent), seed)
-
-
-def _reseed(agent: Any, seed: Any) -> Any:
-    for rng, each in zip(getattr(agent, "rngs", ()), seed if isinstance(seed, list) else [seed], strict=False):
-        rng.bit_generator.state = generator(each, "agent").bit_generator.state
-    return agent

@@ -1,20 +1,21 @@
 """A suite is data: which agents play which cases, on which seeds."""
 
 import itertools
+import re
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from setpoint_gym import ENV_IDS
-from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker, describe
+from setpoint_gym.benchmarks.files import kept_warnings
+from setpoint_gym.benchmarks.plan.cases import BACKSLASH_HINT, Case, CaseMaker
 from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
 from setpoint_gym.benchmarks.rl.recipes import FIRST_TRAINING_SEED
 from setpoint_gym.checks import check_count, check_name
 
 SUITES = {path.stem: path for path in sorted((Path(__file__).parents[1] / "suites").glob("*.toml"))}
-STUDIES = {"bid": "bid", "communication": None, "regret": "horizon"}  # and the argument that each must vary
+STUDIES = {"bid": "bid", "communication": None, "regret": "horizon", "sweep": None}  # and what each must vary
 DEFAULT_SEEDS = 100
 
 
@@ -26,6 +27,8 @@ class Run:
     entrants: tuple[Entrant, ...]
     seeds: tuple[int, ...]
     study: str = ""
+    swept: tuple[str, ...] = ()
+    """The environment's arguments in which the case is one point of a sweep."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Suite:
     name: str
     runs: tuple[Run, ...]
     description: str = ""
+    warnings: tuple[str, ...] = ()
+    """Those that reading its files gave."""
+    notes: tuple[str, ...] = ()
+    """How the user's options were applied, where that is not obvious."""
 
 
 def seed_list(seeds: int | Iterable[int], first: int = 0) -> tuple[int, ...]:
@@ -51,9 +58,21 @@ def seed_list(seeds: int | Iterable[int], first: int = 0) -> tuple[int, ...]:
     return tuple(map(int, chosen))
 
 
+def changed_seeds(own: tuple[int, ...], seeds: int | Iterable[int] | None, first: int | None) -> tuple[int, ...]:
+    """Return a run's seeds after the user's options. A count alone keeps the run's own, and continues after them."""
+    if isinstance(seeds, Iterable) and not isinstance(seeds, str):
+        if first is not None:
+            raise ValueError("give either the seeds themselves or first_seed with a count of seeds, not both")
+        return seed_list(seeds)
+    count = len(own) if seeds is None else len(seed_list(seeds))
+    if first is not None:
+        return seed_list(count, first)
+    return seed_list([*own, *range(max(own) + 1, max(own) + 1 + count)][:count])
+
+
 def load_suite(name: str | Path) -> Suite:
     """Return a built-in suite, or read a TOML file. Paths inside a file start from its folder."""
-    path = SUITES.get(str(name), Path(name))
+    path = SUITES.get(str(name), Path(name).expanduser())
     if path.suffix != ".toml" and not path.is_file():
         check_name("suite", str(name), SUITES)
     raw = path.read_bytes()
@@ -63,59 +82,18 @@ def load_suite(name: str | Path) -> Suite:
             raise ValueError("write [[run]], with two brackets")
         _check_table("the suite", document, name=str, description=str, seeds=int | list, first_seed=int, run=list)
         maker = CaseMaker(path.parent)
-        runs = [run for table in document.get("run", []) for run in _read_run(table, document, maker)]
+        with kept_warnings() as warned:
+            runs = [run for table in document.get("run", []) for run in _read_run(table, document, maker)]
         if not runs:
             raise ValueError("it needs a [[run]] table with env and agents")
     except UnicodeDecodeError:
         raise ValueError(f"{path}: not UTF-8 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = f"; {BACKSLASH_HINT}" if re.search(r"\\|hex value|Unicode scalar", str(error)) else ""
+        raise ValueError(f"{path}: {error}{hint}") from error
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from error
-    return Suite(document.get("name", path.stem), tuple(runs), document.get("description", ""))
-
-
-def build_suite(
-    suite: str | None = None,
-    envs: Sequence[str] = (),
-    agents: Sequence[Any] = (),
-    settings: Mapping[str, Any] | None = None,
-    seeds: int | None = None,
-    first_seed: int | None = None,
-) -> Suite:
-    """Return what the options of `setpoint-gym bench` ask for.
-
-    With a suite, `envs` picks from it and `agents` join it. Without one, they are the whole run, and whichever is not
-    given comes from the built-in suite for that fleet.
-    """
-    maker = CaseMaker()
-    added = tuple(entrant for agent in agents for entrant in make_entrants(agent))
-    named = [maker(env, {}) for env in envs]
-    if suite is None and named:
-        chosen = Suite("custom", tuple(Run(case, _usual_agents(case.env), seed_list(DEFAULT_SEEDS)) for case in named))
-    else:
-        chosen = load_suite(suite or "paper")
-        for case in named:
-            check_name(
-                f"environment in suite {chosen.name}", case.env, dict.fromkeys(run.case.env for run in chosen.runs)
-            )
-    runs = []
-    shown = {name: describe(value) for name, value in (settings or {}).items()}
-    arguments = maker.read(settings or {})
-    for run in chosen.runs:
-        if named and run.case.env not in [case.env for case in named]:
-            continue
-        case = Case(run.case.env, dict(sorted((run.case.shown | shown).items())), run.case.arguments | arguments)
-        # Training an agent anew for each point of a study would take hours.
-        joining = tuple(entrant for entrant in added if not (run.study and entrant.trains))
-        own_seeds = run.seeds
-        if seeds is not None or first_seed is not None:
-            own_seeds = seed_list(len(run.seeds) if seeds is None else seeds, first_seed or 0)
-        runs.append(Run(case, added if added and suite is None else run.entrants + joining, own_seeds, run.study))
-    return replace(chosen, runs=tuple(runs))
-
-
-def _usual_agents(env: str) -> tuple[Entrant, ...]:
-    runs = load_suite("field" if "Field" in ENV_IDS.get(env, [""])[0] else "paper").runs
-    return next((run.entrants for run in runs if run.case.env == env), runs[-1].entrants)
+    return Suite(document.get("name", path.stem), tuple(runs), document.get("description", ""), tuple(warned))
 
 
 def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterable[Run]:
@@ -133,19 +111,29 @@ def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterabl
     if study := table.get("study", ""):
         check_name("study", study, STUDIES)
     seeds = seed_list(table.get("seeds", document.get("seeds", DEFAULT_SEEDS)), document.get("first_seed", 0))
-    entrants: list[Entrant] = []
-    for agent in _listed(table["agents"]):
-        agent = {"agent": agent} if isinstance(agent, str) else agent
-        _check_table("an agent", agent, agent=str, name=str, set=dict | list, grid=dict)
-        for arguments in _combinations(agent):
-            made = make_entrants(agent.get("agent", ""), arguments, maker.base)
-            entrants += [replace(each, label=agent.get("name", each.label)) for each in made]
+    entrants = tuple(entrant for agent in _listed(table["agents"]) for entrant in _read_agent(agent, maker.base))
     for env, settings in itertools.product(_listed(table["env"]), _combinations(table)):
-        if (swept := STUDIES.get(study)) and swept not in settings:
-            raise ValueError(f'study = "{study}" needs a grid over {swept}')
-        if study == "regret" and "Field" in str(env):
+        if (needed := STUDIES.get(study)) and needed not in settings:
+            raise ValueError(f'study = "{study}" needs a grid over {needed}')
+        case = maker(str(env), settings)
+        if study == "regret" and case.make().task.traits.overrides_signal:
             raise ValueError(f"static regret is not defined on {env}")
-        yield Run(maker(str(env), settings), tuple(entrants), seeds, study)
+        yield Run(case, entrants, seeds, study, _swept(table))
+    if study == "sweep" and not (_swept(table) or any(entrant.swept for entrant in entrants)):
+        raise ValueError('study = "sweep" needs a grid with two values or more')
+
+
+def _read_agent(agent: Any, base: Path) -> Iterable[Entrant]:
+    table = {"agent": agent} if isinstance(agent, str) else agent
+    _check_table("an agent", table, agent=str, name=str, set=dict | list, grid=dict)
+    points = _combinations(table)
+    varied = tuple({key for point in points for key in point if any(point[key] != each.get(key) for each in points)})
+    for point in points:
+        yield from make_entrants(table.get("agent", ""), point, base, table.get("name"), _swept(table), varied)
+
+
+def _swept(table: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(name for name, values in table.get("grid", {}).items() if len(values) > 1)
 
 
 def _combinations(table: dict[str, Any]) -> list[dict[str, Any]]:

@@ -1,22 +1,24 @@
 """Load a user's code or trained folder, and carry it to workers that may not share the file system."""
 
-import ast
 import hashlib
 import importlib
-import importlib.util
 import sys
 import threading
+import traceback
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
 
+from setpoint_gym.benchmarks.plan.identity import file_digest, files_read, is_users_file, models_named, source_files
+
 _unpacked: dict[str, TemporaryDirectory[str]] = {}
-_loaded: dict[tuple[str, str], ModuleType] = {}
-_user_modules: set[str] = set()
+_loaded: dict[tuple[str, str], "_Import"] = {}
+_holders: dict[str, "_Import"] = {}  # whose version of each of the user's modules is in sys.modules
 _lock = threading.RLock()
 
 
@@ -56,6 +58,8 @@ class UserObject:
     module: str
     name: str
     bundle: Bundle
+    elsewhere: dict[str, str] = field(default_factory=dict)
+    """Hashes of what else it needs, which does not travel: other modules, and the files that importing it reads."""
 
     @classmethod
     def find(cls, spec: str, base: Path) -> "UserObject":
@@ -67,9 +71,11 @@ class UserObject:
                 raise FileNotFoundError(f"cannot load {spec}: there is no file {path}")
             root, module = path.parent, path.name
         try:
-            loaded, files = _import(root, module)
+            with files_read() as data_files:
+                imported = _Import(root, module)
         except (Exception, SystemExit) as error:
-            raise ValueError(f"cannot load {spec}: {type(error).__name__}: {error}") from error
+            raise ValueError(f"cannot load {spec}: {describe_error(error)}") from error
+        loaded = imported.module
         if not hasattr(loaded, name):
             defined = [
                 key for key, value in vars(loaded).items() if getattr(value, "__module__", "") == loaded.__name__
@@ -77,63 +83,91 @@ class UserObject:
             raise ValueError(
                 f"cannot load {spec}: {module} has no {name!r}; it defines {', '.join(defined) or 'nothing'}"
             )
-        found = cls(module, name, Bundle.of(root, files))
-        _loaded[module, found.bundle.digest] = loaded
+        beside = imported.files_beside()
+        elsewhere = {f"module {key}": file_digest(path) for key, path in imported.sources.items() if path not in beside}
+        sources = filter(is_users_file, {*beside, *imported.sources.values()})
+        data_files |= models_named((path.read_text("utf-8", "replace") for path in sources), root)
+        found = cls(module, name, Bundle.of(root, beside), elsewhere | file_digests(data_files))
+        _loaded[found._key] = imported
         return found
 
+    @property
+    def _key(self) -> tuple[str, str]:
+        return self.module, f"{self.bundle.root} {self.bundle.digest} {sorted(self.elsewhere.items())}"
+
     def load(self) -> Any:
-        key = self.module, self.bundle.digest
+        """Return the object. From now on, an import inside its functions finds its own helpers."""
         with _lock:
-            if key not in _loaded:
-                _loaded[key] = _import(self.bundle.folder(), self.module)[0]
-        return getattr(_loaded[key], self.name)
+            if self._key not in _loaded:
+                _loaded[self._key] = _Import(self.bundle.folder(), self.module)
+            _loaded[self._key].activate()
+        return getattr(_loaded[self._key].module, self.name)
+
+    @contextmanager
+    def undisturbed(self) -> Iterator[None]:
+        """Keep other threads from loading code meanwhile, because their helpers could have the same names."""
+        with _lock if len(self.bundle.files) > 1 else nullcontext():
+            yield
+
+    def clashes_with(self, other: "UserObject") -> list[str]:
+        """Return the helpers that have one name in both and differ. Python can hold only one of them at a time."""
+        shared = (set(self.bundle.files) - {self.module}) & (set(other.bundle.files) - {other.module})
+        return sorted(name for name in shared if self.bundle.files[name] != other.bundle.files[name])
 
 
-def _import(root: Path, module: str) -> tuple[ModuleType, set[Path]]:
-    """Import afresh, and also return the source files under `root` that it took."""
-    with _lock:
-        # A long-lived worker or notebook must not serve last time's version of a helper module.
-        for name in _user_modules:
-            sys.modules.pop(name, None)
-        _user_modules.clear()
-        sys.path[:] = [str(root), *(entry for entry in sys.path if entry != str(root))]
+class _Import:
+    """One fresh import of a user's module, with its own versions of the helpers that it needs."""
+
+    def __init__(self, root: Path, module: str) -> None:
+        self.root, self._helpers = root, dict[str, ModuleType]()
+        with _lock:
+            # A long-lived worker or notebook must not serve last time's version of a helper module.
+            self._make_room(set(_holders))
+            before = set(sys.modules)
+            if module.endswith(".py"):
+                self.module = ModuleType(f"user_file_{hashlib.sha256(bytes(root / module)).hexdigest()[:12]}")
+                self.module.__file__ = str(root / module)
+                sys.modules[self.module.__name__] = self.module
+                exec(compile((root / module).read_bytes(), self.module.__file__, "exec"), vars(self.module))
+            else:
+                self.module = importlib.import_module(module)
+            self.sources = source_files(self.module)
+            self._own = {name for name, path in self.sources.items() if is_users_file(path)} - before
+            _holders.update(dict.fromkeys(self._own, self))
+
+    def files_beside(self) -> set[Path]:
+        """Return the sources that are found from the root folder, and so can travel as a copy of it."""
+        places = {path: self.root.joinpath(*name.split(".")) for name, path in self.sources.items()}
+        found = {path for path, stem in places.items() if path in (stem / "__init__.py", Path(f"{stem}.py"))}
+        return found | ({Path(str(self.module.__file__))} if self.module.__name__.startswith("user_file_") else set())
+
+    def activate(self) -> None:
+        taken = {name for name in self._own if _holders.get(name) is not self}
+        self._make_room(taken)
+        sys.modules.update({name: self._helpers[name] for name in taken if name in self._helpers})
+        _holders.update(dict.fromkeys(taken, self))
+
+    def _make_room(self, names: set[str]) -> None:
+        """Put the root first on the path, and hand these modules back to the imports that they belong to."""
+        for name in names:
+            module, holder = sys.modules.pop(name, None), _holders.pop(name, None)
+            if module and holder:
+                holder._helpers[name] = module
+        sys.path[:] = [str(self.root), *(entry for entry in sys.path if entry != str(self.root))]
         importlib.invalidate_caches()
-        before = set(sys.modules)
-        if module.endswith(".py"):
-            loaded = ModuleType(f"user_file_{hashlib.sha256(bytes(root / module)).hexdigest()[:12]}")
-            loaded.__file__ = str(root / module)
-            sys.modules[loaded.__name__] = loaded
-            _user_modules.add(loaded.__name__)
-            exec(compile((root / module).read_bytes(), loaded.__file__, "exec"), vars(loaded))
-        else:
-            loaded = importlib.import_module(module)
-        path = Path(getattr(loaded, "__file__", None) or "/")
-        own = path.suffix == ".py" and path.is_relative_to(root) and "site-packages" not in path.relative_to(root).parts
-        modules = _modules_beside(root, path, module.removesuffix(".py")) if own else {}
-        _user_modules.update(set(modules) - before)
-        return loaded, {path, *modules.values()} if own else set()
 
 
-def _modules_beside(root: Path, path: Path, module: str) -> dict[str, Path]:
-    """Return the modules under `root` that the file needs, by name. Reading the source finds late imports too."""
-    found: dict[str, Path] = {}
-    waiting = [module, *_imported_names(path, root)]
-    while waiting:
-        name = waiting.pop()
-        if not name or name in found or name.partition(".")[0] == "setpoint_gym":
-            continue
-        waiting.append(name.rpartition(".")[0])
-        stem = root.joinpath(*name.split("."))
-        if source := next(filter(Path.is_file, [stem / "__init__.py", Path(f"{stem}.py")]), None):
-            found[name] = source
-            waiting += _imported_names(source, root)
-    return found
+def file_digests(paths: Iterable[Path]) -> dict[str, str]:
+    """Return a hash for each file's name. The folder is left out, so that a project can be moved."""
+    digests: dict[str, str] = {}
+    for path in sorted(paths):
+        digests[f"file {path.name}"] = digests.get(f"file {path.name}", "") + file_digest(path)
+    return digests
 
 
-def _imported_names(path: Path, root: Path) -> Iterator[str]:
-    for node in ast.walk(ast.parse(path.read_bytes(), path)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            package = [*path.relative_to(root).parts[: -node.level], *filter(None, [node.module])]
-            yield from (".".join([*package, alias.name]) for alias in node.names)
+def describe_error(error: BaseException) -> str:
+    """Return an exception on one line, with the last place in the user's code that it passed through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [each for each in frames if is_users_file(each.filename) or each.filename.startswith(("<ipy", "<std"))]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())}{where}"

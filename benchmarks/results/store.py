@@ -3,16 +3,18 @@
 import hashlib
 import json
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from setpoint_gym.benchmarks.files import package_versions, read_versioned, write_atomically
+from setpoint_gym.benchmarks.results import growth
 
 Record = dict[str, Any]
 
-FORMAT = 1
-MANIFEST, JOURNAL = "run.json", "journal.jsonl"
+FORMAT = 2  # format 1 lacks facts, curves, and an entry's "version", "spec", "sweeps" and "files_read"
+MANIFEST, JOURNAL, REPLACED = "run.json", "journal.jsonl", "replaced.jsonl"
 DERIVED = ("episodes.csv", "summary.csv", "differences.csv", "tracking.png", "report.html")
 
 
@@ -20,41 +22,65 @@ def record_key(record: Record) -> tuple[Any, ...]:
     return *(record.get(name) for name in ("world", "env", "settings", "agent")), record["seed"]
 
 
+def is_finished(record: Record) -> bool:
+    """Tell an agent's finished episode from a failed one, and from the comparators' record of a world."""
+    return "agent" in record and "error" not in record
+
+
 def fingerprint(entries: list[Record]) -> str:
-    return hashlib.sha256(json.dumps(entries, sort_keys=True).encode()).hexdigest()[:8]
+    texts = sorted(json.dumps(entry, sort_keys=True) for entry in entries)
+    return hashlib.sha256("".join(texts).encode()).hexdigest()[:8]
 
 
 class ResultFolder:
     def __init__(self, path: str | Path) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         if not (self.path / MANIFEST).is_file():
             raise FileNotFoundError(f"{path} is not a result folder: it has no {MANIFEST}")
         self.manifest = read_versioned(self.path / MANIFEST, FORMAT)
 
     @classmethod
-    def claim(cls, path: Path, entries: list[Record], **about: Any) -> "ResultFolder":
-        """Start a folder for these entries, or reopen the one that was started for exactly them."""
+    def at(cls, path: Path, **about: Any) -> "ResultFolder":
+        """Open the folder, or start an empty one."""
         if not (path / MANIFEST).exists():
             if present := [each for each in (JOURNAL, *DERIVED) if (path / each).exists()]:
                 raise FileExistsError(f"{path} already holds {present[0]} from elsewhere; choose another --out")
             path.mkdir(parents=True, exist_ok=True)
-            manifest = {"format": FORMAT, **about, "versions": package_versions()}
-            write_atomically(path / MANIFEST, json.dumps(manifest | {"entries": entries}) + "\n")
-        folder = cls(path)
-        if (stored := folder.manifest["entries"]) != entries:
-            pairs = zip(stored, entries, strict=False)
-            changed = next((key for old, new in pairs for key in new if old.get(key) != new[key]), "agents or cases")
-            raise FileExistsError(
-                f"{path} holds results of other settings (it differs in {changed}); choose another --out"
-            )
+            manifest = {"format": FORMAT, **about, "versions": package_versions(), "entries": []}
+            write_atomically(path / MANIFEST, json.dumps(manifest) + "\n")
+        return cls(path)
+
+    @classmethod
+    def claim(cls, path: Path, entries: list[Record], **about: Any) -> "ResultFolder":
+        """Start a folder for these entries, or add them to one, judging by their hashes alone."""
+        folder = cls.at(path, **about)
+        stored = folder.manifest["entries"]
+        for reason in filter(
+            None, [growth.other_settings(stored, entries), *growth.changed_agents(stored, entries).values()]
+        ):
+            raise FileExistsError(f"{path} holds results of other settings: {reason}; choose another --out")
+        folder.update(entries=growth.merged(stored, entries))
         return folder
+
+    def update(self, **changes: Any) -> None:
+        self.manifest |= {"format": FORMAT, **changes}
+        write_atomically(self.path / MANIFEST, json.dumps(self.manifest) + "\n")
 
     def note_versions(self) -> None:
         """Record that more episodes are about to be played with other package versions than the first ones."""
         later = self.manifest.get("resumed_with", [])
         if (versions := package_versions()) not in [self.manifest["versions"], *later]:
-            self.manifest["resumed_with"] = [*later, versions]
-            write_atomically(self.path / MANIFEST, json.dumps(self.manifest) + "\n")
+            self.update(resumed_with=[*later, versions])
+
+    def set_aside(self, agents: Collection[str]) -> None:
+        """Move these agents' records to `replaced.jsonl`. The order of the steps is safe against a kill."""
+        if not agents:
+            return
+        records = self.records()
+        if moved := [record for record in records if record.get("agent") in agents]:
+            _append(self.path / REPLACED, moved)
+            write_atomically(self.path / JOURNAL, _lines([each for each in records if each.get("agent") not in agents]))
+        self.update(entries=[entry for entry in self.manifest["entries"] if entry["agent"] not in agents])
 
     def records(self) -> list[Record]:
         """Return the journal. A line that a kill cut short is left out, so its episode is played again."""
@@ -66,10 +92,16 @@ class ResultFolder:
         return records
 
     def append(self, records: list[Record]) -> None:
-        defined = [
-            {key: v for key, v in each.items() if not (isinstance(v, float) and math.isnan(v))} for each in records
-        ]
-        with (self.path / JOURNAL).open("a+b") as journal:
-            journal.seek(max(0, journal.tell() - 1))
-            cut_short = journal.read(1) not in (b"", b"\n")
-            journal.write(b"\n" * cut_short + "".join(json.dumps(each) + "\n" for each in defined).encode())
+        _append(self.path / JOURNAL, records)
+
+
+def _append(path: Path, records: list[Record]) -> None:
+    with path.open("a+b") as journal:
+        journal.seek(max(0, journal.tell() - 1))
+        cut_short = journal.read(1) not in (b"", b"\n")
+        journal.write(b"\n" * cut_short + _lines(records).encode())
+
+
+def _lines(records: list[Record]) -> str:
+    defined = [{key: v for key, v in each.items() if not (isinstance(v, float) and math.isnan(v))} for each in records]
+    return "".join(json.dumps(each) + "\n" for each in defined)

@@ -15,6 +15,7 @@ from setpoint_gym.benchmarks.scoring.summary import paired_differences, summaris
 
 LEADING = ["env", "settings", "agent", "seed", "tracking_loss", "idle_loss", "objective", "loss_reduction", "rounds"]
 TRAILING = ["study", "error"]
+OF_COMPARATORS = ("_objective", "_curve", "comparator_link")
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,19 @@ class Results:
     def of(cls, folder: ResultFolder) -> "Results":
         return cls(folder.manifest, folder.records())
 
+    def study(self, name: str) -> "Results":
+        """Return the part that a study asks for, with the episodes that it shares with other runs."""
+        entries = [entry for entry in self.manifest["entries"] if entry["study"] == name]
+        return Results(self.manifest | {"entries": entries}, self.records)
+
     @cached_property
     def _planned(self) -> dict[tuple[Any, ...], Record]:
-        """The first entry that asks for each episode, by the key of its record, in the order of the suite."""
+        """An entry for each episode, by its record's key, in the suite's order. A plain run goes before a study."""
         planned: dict[tuple[Any, ...], Record] = {}
         for entry in self.manifest["entries"]:
             for seed in entry["seeds"]:
-                planned.setdefault(record_key(entry | {"world": None, "seed": seed}), entry)
+                key = record_key(entry | {"world": None, "seed": seed})
+                planned[key] = planned.get(key, entry) if entry["study"] else entry
         return planned
 
     @cached_property
@@ -48,7 +55,7 @@ class Results:
         for key, entry in self._planned.items():
             if record := self._latest.get(key):
                 world = self._latest.get(record_key({"world": entry["world"], "seed": record["seed"]}), {})
-                comparators = {name: value for name, value in world.items() if name.endswith("_objective")}
+                comparators = {name: value for name, value in world.items() if name.endswith(OF_COMPARATORS)}
                 rows.append(record | comparators | {"study": entry["study"]})
         return rows
 
@@ -59,11 +66,14 @@ class Results:
 
     @cached_property
     def failures(self) -> list[Record]:
-        return [record for record in self._latest.values() if "error" in record]
+        worlds = {record_key({"world": entry["world"], "seed": key[-1]}) for key, entry in self._planned.items()}
+        failed = {key: record for key, record in self._latest.items() if "error" in record}
+        return [record for key, record in failed.items() if key in self._planned or key in worlds]
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.rows).drop(columns=["trace", "traceback"], errors="ignore")
+        table = pd.DataFrame(self.rows).drop(columns=["trace", "traceback", "files_read"], errors="ignore")
+        table = table.drop(columns=[name for name in table if name.endswith("_curve")])
         table = table.reindex(columns=list(dict.fromkeys([*LEADING, *table, *TRAILING])))
         if "best_fixed_objective" in table:
             table["static_regret"] = table["objective"] - table["best_fixed_objective"]

@@ -10,7 +10,9 @@ import numpy as np
 from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import Agent, UnfitAgentError
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import Player, make_entrants
+from setpoint_gym.benchmarks.plan.entrants import make_entrants
+from setpoint_gym.benchmarks.plan.players import Player
+from setpoint_gym.benchmarks.plan.user_code import describe_error
 from setpoint_gym.benchmarks.run.episodes import AgentReward
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
@@ -93,5 +95,5 @@ def _rehearse(env: Any, player: Player, seed: Any, faults: list[str]) -> Array:
         hint = ""
         if isinstance(error, KeyError):
             hint = f"; the observation holds {', '.join(env.task.observation_space)} (set feedback_types to refuse it)"
-        raise AgentCheckError(f"{stage} failed with {type(error).__name__}: {error}{hint}") from error
+        raise AgentCheckError(f"{stage} failed with {describe_error(error)}{hint}") from error
     return np.array(signals)

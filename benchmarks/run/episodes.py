@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 
 from setpoint_gym.benchmarks.plan.cases import Case
-from setpoint_gym.benchmarks.plan.entrants import Player
+from setpoint_gym.benchmarks.plan.players import Player
+from setpoint_gym.benchmarks.plan.user_code import describe_error
 from setpoint_gym.benchmarks.results.store import Record
-from setpoint_gym.benchmarks.scoring.referee import Referee
+from setpoint_gym.benchmarks.scoring.referee import Referee, stored_curve
 from setpoint_gym.objective import ShownReward
 from setpoint_gym.world import Observation, World
 
@@ -21,7 +22,7 @@ class EpisodeError(Exception):
     """An episode stopped in round `round`, or in round 0 before it began. The cause is chained."""
 
     def __init__(self, round_: int, cause: BaseException) -> None:
-        super().__init__(f"round {round_}: {type(cause).__name__}: {' '.join(str(cause).split())}")
+        super().__init__(f"round {round_}: {describe_error(cause)}")
         self.round = round_
 
 
@@ -41,13 +42,19 @@ class AgentReward:
 
 def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World], None] | None = None) -> list[Record]:
     """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
+    return _refereed(env, player, seeds, watch)[0]
+
+
+def _refereed(
+    env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World], None] | None
+) -> tuple[list[Record], Referee]:
     world: World = env.unwrapped.world
     seed = list(seeds) if isinstance(env, gym.vector.VectorEnv) else seeds[0]
     round_, thinking = 0, 0.0
     try:
         agent = player.build(env, seed)
         observation, info = env.reset(seed=seed)
-        referee, agent_reward = Referee(world), AgentReward(world)
+        referee, agent_reward = Referee(world, observation), AgentReward(world)
         agent.reset(observation, info)
         for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
             began = time.perf_counter()
@@ -68,7 +75,7 @@ def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World]
     return [
         {"seed": each, **{name: float(values[row]) for name, values in metrics.items()}, **shared}
         for row, each in enumerate(seeds)
-    ]
+    ], referee
 
 
 def play_seeds(case: Case, player: Player, seeds: Sequence[int], traced_seed: int | None = None) -> list[Record]:
@@ -84,12 +91,15 @@ def play_seeds(case: Case, player: Player, seeds: Sequence[int], traced_seed: in
 
     if player.batched or len(seeds) == 1:
         try:
-            records = play(case.make_vec(len(seeds)) if player.batched else case.make(), player, seeds, watch)
+            env = case.make_vec(len(seeds)) if player.batched else case.make()
+            records, referee = _refereed(env, player, seeds, watch)
         except EpisodeError as error:
             if len(seeds) == 1:
                 details = "".join(traceback.format_exception(error.__cause__))
                 return [{"seed": seeds[0], "error": str(error), "traceback": details}]
         else:
+            for row, record in enumerate(records):
+                record |= {f"{name}_curve": stored_curve(totals, row) for name, totals in referee.curves.items()}
             return [records[0] | {"trace": trace}, *records[1:]] if trace else records
     # One at a time, which also finds out which seeds of a failed batch are to blame.
     return [record for seed in seeds for record in play_seeds(case, player, [seed], traced_seed)]

@@ -26,10 +26,16 @@ def run_jobs(jobs: Sequence[Job], workers: int = 1, executor: Executor | None = 
     if executor is None and workers == 1:
         yield from map(run_job, jobs)
     elif executor is None:
-        yield from _run_in_processes(list(jobs), workers)
+        yield from _run_in_processes(list(jobs), workers) if jobs else ()
     else:
         for job, outcome in _outcomes(executor, iter(jobs), JOBS_IN_FLIGHT):
             yield job.failed(outcome) if isinstance(outcome, BaseException) else outcome
+
+
+def stop_if_imported_by_a_worker() -> None:
+    """A new worker imports the user's script. If that asks for workers again, end quietly: the parent explains."""
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        os._exit(1)
 
 
 @contextmanager
@@ -90,6 +96,11 @@ def _pool(workers: int) -> Iterator[Executor]:
     before = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
+            if isinstance(pool.submit(int).exception(), BrokenExecutor):
+                raise ChildProcessError(
+                    "the worker processes could not start. Each one imports your script, so put its calls under "
+                    '`if __name__ == "__main__":`, run it from a file, or leave out workers='
+                )
             yield pool
         except BaseException:
             for process in set(multiprocessing.active_children()) - before:

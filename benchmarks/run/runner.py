@@ -1,8 +1,7 @@
-"""Run a suite, in memory or into a folder that can be resumed."""
+"""Run a suite, in memory or into a folder that can be resumed and can grow."""
 
-import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import Executor
 from contextlib import closing
 from pathlib import Path
@@ -10,14 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-from setpoint_gym.benchmarks.files import write_csv
+from setpoint_gym.benchmarks.files import kept_warnings, write_csv
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import make_entrants
+from setpoint_gym.benchmarks.plan.entrants import several_entrants
+from setpoint_gym.benchmarks.plan.options import extended
 from setpoint_gym.benchmarks.plan.suite import DEFAULT_SEEDS, Run, Suite, load_suite, seed_list
-from setpoint_gym.benchmarks.results.store import ResultFolder, fingerprint, record_key
+from setpoint_gym.benchmarks.results.store import ResultFolder, record_key
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
-from setpoint_gym.benchmarks.run.executors import run_jobs
-from setpoint_gym.benchmarks.run.jobs import Plan, make_plan
+from setpoint_gym.benchmarks.run.executors import run_jobs, stop_if_imported_by_a_worker
+from setpoint_gym.benchmarks.run.folders import claim_folder
+from setpoint_gym.benchmarks.run.planning import Plan, make_plan
 
 
 def evaluate(
@@ -25,42 +26,61 @@ def evaluate(
     agent: Any,
     seeds: int | Iterable[int] = DEFAULT_SEEDS,
     *,
+    out: str | Path | None = None,
+    replace: Collection[str] = (),
     workers: int = 1,
     executor: Executor | None = None,
     **make_kwargs: Any,
 ) -> pd.DataFrame:
-    """Return a row for each seed, as in `episodes.csv`. `seeds` is a count from 0, or the seeds themselves.
+    """Return a row for each agent and seed, as in `episodes.csv`. `seeds` is a count from 0, or the seeds themselves.
 
     `agent` is a SPEC as on the command line, an `Agent` subclass or instance, a function `(env, seed)` that returns an
-    agent, or any object with stable-baselines3's `predict`. A failed episode gives a warning and a row with `error`.
+    agent, or any object with stable-baselines3's `predict`. It may also be a list of these, or a mapping from names to
+    them. A failed episode gives a warning and a row with `error`. `out` and `replace` are as in `run_suite`.
     """
-    run = Run(CaseMaker()(env_id, make_kwargs), tuple(make_entrants(agent)), seed_list(seeds))
-    return run_suite(Suite("custom", (run,)), workers=workers, executor=executor)
+    if "first_seed" in make_kwargs:
+        raise ValueError("evaluate takes no first_seed; give the seeds themselves, as in seeds=range(1000, 1100)")
+    with kept_warnings() as warned:
+        run = Run(CaseMaker()(env_id, make_kwargs), several_entrants(agent), seed_list(seeds))
+    if not run.entrants:
+        raise ValueError("give at least one agent")
+    suite = Suite("custom", (run,), warnings=tuple(warned))
+    return run_suite(suite, out, replace=replace, workers=workers, executor=executor)
 
 
 def run_suite(
-    suite: Suite | str | Path, out: str | Path | None = None, *, workers: int = 1, executor: Executor | None = None
+    suite: Suite | str | Path,
+    out: str | Path | None = None,
+    *,
+    seeds: int | Iterable[int] | None = None,
+    first_seed: int | None = None,
+    agents: Any = (),
+    replace: Collection[str] = (),
+    workers: int = 1,
+    executor: Executor | None = None,
 ) -> pd.DataFrame:
-    """Run a suite, given by name, as a TOML file or as an object, and return its episodes. `out` is a result folder."""
+    """Run a suite, given by name, as a TOML file or as an object, and return its episodes.
+
+    `seeds` and `first_seed` take the place of the suite's own, and `agents`, given as to `evaluate`, join it.
+    `out` is a result folder. The episodes that it already holds are not played again, unless their agent is named in
+    `replace`. Only the episodes that this call asks for are returned; `load_results` reads the whole folder.
+    """
+    if replace and out is None:
+        raise ValueError("replace names agents in a result folder; also give out")
+    if workers != 1:
+        stop_if_imported_by_a_worker()
     suite = suite if isinstance(suite, Suite) else load_suite(suite)
-    plan = make_plan(suite)
+    suite = extended(suite, several_entrants(agents), seeds, first_seed)
+    plan = make_plan(suite, hashed=out is not None)
     if out is None:
-        results = Results(
-            {"entries": plan.entries}, [r for batch in run_jobs(plan.jobs, workers, executor) for r in batch]
-        )
+        records = [record for batch in run_jobs(plan.jobs, workers, executor) for record in batch]
     else:
-        results = fill_folder(claim_folder(suite, plan, Path(out)), plan, workers, executor)
+        records = fill_folder(claim_folder(suite, plan, out, replace=replace), plan, workers, executor).records
+    results = Results({"entries": plan.entries}, records)
     if results.failures:
         message = f"{len(results.failures)} episode(s) failed. The first: {describe_failure(results.failures[0])}"
         warnings.warn(message, stacklevel=2)
     return results.episodes
-
-
-def claim_folder(suite: Suite, plan: Plan, out: Path | None, warned: Sequence[str] = ()) -> ResultFolder:
-    """By default the folder is named after the settings, so the same command finds it again and no other does."""
-    stem = re.sub(r"[^\w]+", "-", suite.name).strip("-")[:40] or "suite"
-    path = out or Path("results", f"{stem}-{fingerprint(plan.entries)}")
-    return ResultFolder.claim(path, plan.entries, suite=suite.name, description=suite.description, warnings=warned)
 
 
 def fill_folder(

@@ -8,7 +8,9 @@ import numpy as np
 
 from setpoint_gym.agents.kalman.allocation import allocate
 from setpoint_gym.agents.oco.descent import Bounds
+from setpoint_gym.benchmarks.scoring.referee import checkpoints, stored_curve
 from setpoint_gym.checks import Array
+from setpoint_gym.link import Link
 from setpoint_gym.world import World
 
 LARGEST_STATIC_SIZE = 500  # action entries; the solve takes cubic time
@@ -18,22 +20,28 @@ def comparator_records(env: Any, seeds: Sequence[int]) -> list[dict[str, Any]]:
     """Return, for each seed of a vector env, those of the two comparators' objectives that are defined.
 
     Both take the responses as given. One whose own play changes them, as by emptying a battery, is no limit: it is NaN.
+    Give it an env with a perfect link: on another, a player who ignores the link is no limit either.
     """
     world: World = env.unwrapped.world
     env.reset(seed=list(seeds))
     players: dict[str, Callable[[], Array]] = {}
     if world.loads.response_moments() is not None:
         if world.task.mean_weight == 0:
-            players["clairvoyant_objective"] = partial(clairvoyant_signal, world)
+            players["clairvoyant"] = partial(clairvoyant_signal, world)
         if world.task.action_space.shape[0] <= LARGEST_STATIC_SIZE:
-            players["best_fixed_objective"] = best_fixed_signal(env, seeds).copy
+            players["best_fixed"] = best_fixed_signal(env, seeds).copy
     records: list[dict[str, Any]] = [{"seed": seed} for seed in seeds]
     if players:
+        link = "perfect" if world.task.link == Link() else "the agents'"
+        records = [record | {"comparator_link": link} for record in records]
         _, when_idle = _play(env, seeds, np.zeros_like(world.signal).copy)
         for name, player in players.items():
-            objective, responses = _play(env, seeds, player)
-            for record, value in zip(records, np.where(responses == when_idle, objective, np.nan), strict=True):
-                record[name] = float(value)
+            totals, responses = _play(env, seeds, player)
+            for row, record in enumerate(records):
+                is_limit = responses[row] == when_idle[row]
+                record[f"{name}_objective"] = float(totals[-1][row]) if is_limit else np.nan
+                if is_limit:
+                    record[f"{name}_curve"] = stored_curve(totals, row)
     return records
 
 
@@ -104,14 +112,17 @@ def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_wei
     raise ArithmeticError("the best fixed decision was not found within 200 interior-point steps")
 
 
-def _play(env: Any, seeds: Sequence[int], player: Callable[[], Array]) -> tuple[Array, Array]:
-    """Return Σ F_t, and the sum of all the responses that were met."""
+def _play(env: Any, seeds: Sequence[int], player: Callable[[], Array]) -> tuple[list[Array], Array]:
+    """Return Σ F_t up to each checkpoint, and the sum of all the responses that were met."""
     env.reset(seed=list(seeds))
-    world, (objective, responses) = env.unwrapped.world, np.zeros((2, len(seeds)))
+    world, objective, responses = env.unwrapped.world, np.zeros(len(seeds)), np.zeros(len(seeds))
+    totals, kept = [], checkpoints(world.task.horizon)
     for _ in range(world.task.horizon):
         objective -= env.step(player())[1]
         responses += world.loads.response.sum(axis=1, dtype=float)
-    return objective, responses
+        if world.round in kept:
+            totals.append(objective.copy())
+    return totals, responses
 
 
 def _box(world: World) -> Bounds:

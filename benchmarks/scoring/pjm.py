@@ -1,5 +1,8 @@
 """PJM-style performance scores and mileage. They follow public accounts of PJM's Manual 12, not the manual itself."""
 
+import math
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -10,29 +13,37 @@ WINDOW = 30  # samples in five minutes, which is also the longest delay that ear
 QUALIFYING_SCORE = 0.75
 
 
-def pjm_scores(signal: Array, response: Array, capacity: Array | float) -> tuple[Array, Array]:
+def pjm_scores(
+    signal: Array, response: Array, capacity: Array | float, between: Mapping[float, Array] | None = None
+) -> tuple[Array, Array]:
     """Return the composite score (until September 2025) and the precision score (since October 2025).
 
     `signal` and `response` are (batch, samples), 10 s apart, at least five minutes long, and in the unit of `capacity`.
-    The response may be one sample late for free. Every part is kept in [0, 1].
+    The response may be up to 10 s late for free. Where rounds are shorter than that, `between` holds the response as
+    sampled that many seconds later. Every part is kept in [0, 1].
     """
-    on_time, late = np.abs(response - signal), np.abs(response[:, 1:] - signal[:, :-1])
-    error, size = np.minimum(on_time.mean(axis=1), late.mean(axis=1)), np.abs(signal).mean(axis=1)
+    between = between or {}
+    late = [response[:, 1:], *(each[:, :-1] for each in between.values())]
+    errors = [np.abs(response - signal).mean(axis=1), *(np.abs(each - signal[:, :-1]).mean(axis=1) for each in late)]
+    error, size = np.min(errors, axis=0), np.abs(signal).mean(axis=1)
     precision = (1 - error / np.maximum(size, 1e-12)).clip(0, 1)
-    composite = (_accuracy_plus_delay(signal, response, capacity) + precision) / 3
+    composite = (_accuracy_plus_delay(signal, {0.0: response, **between}, capacity) + precision) / 3
     return composite, (1 - error / (size / 2 + capacity / 2)).clip(0, 1)
 
 
-def _accuracy_plus_delay(signal: Array, response: Array, capacity: Array | float) -> Array:
+def _accuracy_plus_delay(signal: Array, responses: Mapping[float, Array], capacity: Array | float) -> Array:
     """Average, over the five-minute windows in which the signal moves, the best of correlation + delay score."""
-    asked, given = _standardised_windows(signal, capacity), _standardised_windows(response, capacity)
+    asked = _standardised_windows(signal, capacity)
     best = np.zeros(asked.shape[:2])
-    for shift in range(min(WINDOW + 1, asked.shape[1])):
-        count = asked.shape[1] - shift
-        correlation = np.vecdot(asked[:, :count], given[:, shift:])
-        delay = 1 - max(shift - 1, 0) / WINDOW
-        # A response that does not follow the signal has no delay to reward.
-        np.maximum(best[:, :count], np.where(correlation > 0, correlation + delay, 0), out=best[:, :count])
+    for offset_seconds, response in responses.items():
+        given = _standardised_windows(response, capacity)
+        for shift in range(min(WINDOW + (offset_seconds == 0), asked.shape[1])):
+            count = asked.shape[1] - shift
+            correlation = np.vecdot(asked[:, :count], given[:, shift:])
+            samples_late = shift + offset_seconds / SAMPLE_SECONDS
+            delay = 1 - max(samples_late - 1, 0) / WINDOW
+            # A response that does not follow the signal has no delay to reward.
+            np.maximum(best[:, :count], np.where(correlation > 0, correlation + delay, 0), out=best[:, :count])
     moving = asked.any(axis=2).sum(axis=1)
     return best.sum(axis=1) / np.where(moving, moving, np.nan)
 
@@ -46,38 +57,73 @@ def _standardised_windows(values: Array, capacity: Array | float) -> Array:
     return centred / np.where(flat, np.inf, norm)
 
 
+class _Mean:
+    """A weighted mean for each episode of a batch, which leaves out the values that are NaN."""
+
+    def __init__(self, batch: int) -> None:
+        self._total, self._weight = np.zeros(batch), np.zeros(batch)
+
+    def add(self, values: Array, weight: Array | float) -> None:
+        self._total += weight * np.nan_to_num(values)
+        self._weight += weight * np.isfinite(values)
+
+    def value(self) -> Array:
+        return self._total / np.where(self._weight, self._weight, np.nan)
+
+
 class Scorer:
-    """Scores each hour of an episode by itself, as PJM does, and weighs the hours by their length."""
+    """Scores each hour of an episode by itself, as PJM does, and weighs the hours by their length.
+
+    An hour also ends where the capacity changes. One with a capacity of 0 is not scored.
+    """
 
     def __init__(self, capacity_kw: Array, step_seconds: float) -> None:
-        self._capacity, self._step_seconds = np.where(capacity_kw > 0, capacity_kw, np.nan), step_seconds
-        self._hour: list[Array] = []
-        self._last: Array | None = None
-        self._rounds = 0
-        self._mileage, self._scores, self._weights = np.zeros((3, 2, len(capacity_kw)))
+        self._capacity_kw, self._step_seconds = capacity_kw, step_seconds
+        self._signal: list[Array] = []  # this hour's rounds so far, as shares of the capacity
+        self._response: list[Array] = []
+        self._before: dict[str, Array] = {}  # the last round of the hour before
+        names = ("pjm_composite", "pjm_precision", "signal_mileage", "response_mileage")
+        self._means = {name: _Mean(len(capacity_kw)) for name in names}
 
-    def record(self, setpoint: Array, delivered: Array) -> None:
-        pair = np.array([setpoint, delivered]) / self._capacity
-        if self._last is not None:
-            self._mileage += np.abs(pair - self._last)
-        self._last, self._rounds = pair, self._rounds + 1
-        self._hour.append(pair)
-        if len(self._hour) * self._step_seconds >= 3600:
+    def record(self, setpoint: Array, delivered: Array, capacity_kw: Array | None = None) -> None:
+        if capacity_kw is not None and (capacity_kw != self._capacity_kw).any():
+            self._close_hour()
+            self._capacity_kw = capacity_kw.copy()
+        unit = np.where(self._capacity_kw > 0, self._capacity_kw, np.nan)
+        self._signal.append(setpoint / unit)
+        self._response.append(delivered / unit)
+        if len(self._signal) * self._step_seconds >= 3600:
             self._close_hour()
 
     def results(self) -> dict[str, Array]:
         self._close_hour()
-        scores = self._scores / np.where(self._weights, self._weights, np.nan)
-        mileage = self._mileage * 3600 / (self._rounds * self._step_seconds)
-        names = ("pjm_composite", "pjm_precision", "signal_mileage", "response_mileage")
-        return dict(zip(names, [*scores, *mileage], strict=True))
+        return {name: mean.value() for name, mean in self._means.items()}
 
     def _close_hour(self) -> None:
-        samples = int(len(self._hour) * self._step_seconds / SAMPLE_SECONDS + 1e-9)
-        if samples >= WINDOW:
-            rounds = ((np.arange(samples) + 0.5) * SAMPLE_SECONDS / self._step_seconds).astype(int)
-            signal, response = np.ascontiguousarray(np.stack(self._hour, axis=2)[..., rounds])
-            scores = np.array(pjm_scores(signal, response, 1.0))
-            self._scores += samples * np.nan_to_num(scores)
-            self._weights += samples * np.isfinite(scores)
-        self._hour = []
+        if not self._signal:
+            return
+        signal, response = np.stack(self._signal, axis=1), np.stack(self._response, axis=1)
+        self._signal, self._response = [], []
+        self._add_mileage("signal_mileage", signal)
+        self._add_mileage("response_mileage", response)
+        self._add_scores(signal, response)
+
+    def _add_mileage(self, name: str, values: Array) -> None:
+        first_change = np.nan_to_num(np.abs(values[:, 0] - self._before.get(name, np.nan)))
+        hours = values.shape[1] * self._step_seconds / 3600
+        travel = np.where(np.isnan(values[:, 0]), np.nan, first_change + np.abs(np.diff(values)).sum(axis=1))
+        self._means[name].add(travel / hours, hours)
+        self._before[name] = values[:, -1]
+
+    def _add_scores(self, signal: Array, response: Array) -> None:
+        step, last = self._step_seconds, signal.shape[1] - 1
+        samples = int(signal.shape[1] * step / SAMPLE_SECONDS + 1e-9)
+        if samples < WINDOW:
+            return
+        rounds = ((np.arange(samples) + 0.5) * SAMPLE_SECONDS / step).astype(int)
+        # Every delay of whole rounds inside a sample, at most one for each second.
+        lags = range(0, math.ceil(SAMPLE_SECONDS / step - 1e-9), math.ceil(1 / step))
+        later = {lag * step: response.take((rounds + lag).clip(max=last), axis=1) for lag in lags}
+        composite, precision = pjm_scores(signal.take(rounds, axis=1), later.pop(0), 1.0, later)
+        self._means["pjm_composite"].add(composite, samples)
+        self._means["pjm_precision"].add(precision, samples)

@@ -1,6 +1,7 @@
 """The metrics of an episode, from the world's truth, the same for every agent."""
 
 from collections import defaultdict
+from copy import copy
 
 import numpy as np
 
@@ -12,17 +13,32 @@ from setpoint_gym.objective import MeanSignal
 from setpoint_gym.world import Observation, World
 
 DISPATCH_TOLERANCE = 1e-2  # the paper's, for its raster of non-zero signals
+CHECKPOINTS = 30
 SUMMED = ("tracking_loss", "idle_loss", "objective")
+
+
+def checkpoints(horizon: int) -> list[int]:
+    """Return the rounds, up to `CHECKPOINTS` of them, at which running totals are kept for the report's curves."""
+    return sorted({-(-horizon * step // CHECKPOINTS) for step in range(1, CHECKPOINTS + 1)})
+
+
+def stored_curve(totals: list[Array], row: int) -> list[float]:
+    """Return one episode's running totals, with the digits that a plot of their differences needs."""
+    return [float(f"{total[row]:.7g}") for total in totals]
 
 
 class Referee:
     """Create it after `reset`, and call `record` after every step. docs/metrics.md defines the metrics."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, first_observation: Observation | None = None) -> None:
         self._world, task, setpoint = world, world.task, world.scenario.setpoint
         self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(world.batch))
         self._mean = MeanSignal(world.batch, task.n_loads, task.impact)
         self._per_load = [key for key in task.observation_space if key not in AGGREGATE_KEYS]
+        self._metered = copy((first_observation or {}).get("observed_next"))
+        self._checkpoints = checkpoints(task.horizon)
+        self.curves: dict[str, list[Array]] = {name: [] for name in SUMMED}
+        """The running totals at each of the `checkpoints`."""
         self._scorer = None
         if isinstance(setpoint, Regulation):
             self._scorer = Scorer(setpoint.capacity_kw(world.loads), task.step_seconds)
@@ -33,6 +49,9 @@ class Referee:
         sums["tracking_loss"] += (world.setpoint - world.delivered) ** 2
         sums["idle_loss"] += world.setpoint**2
         sums["objective"] += world.objective
+        if world.round in self._checkpoints:
+            for name, curve in self.curves.items():
+                curve.append(sums[name].copy())
 
         size = np.abs(world.signal)
         sums["signal_l1"] += size.sum(axis=1, dtype=float)
@@ -45,7 +64,10 @@ class Referee:
         sums["drift"] += np.abs(world.loads.drift()).sum(axis=1, dtype=float) / n_loads
 
         readings = sum(observation[key].shape[-1] for key in self._per_load if key in observation)
-        sums["numbers_reported"] += 1 + readings * np.ravel(observation.get("observed", 1)).astype(float)
+        # `observed` comes through the link, late or never. Last round's `observed_next` says what was sent.
+        metered = observation.get("observed", 1) if self._metered is None else self._metered
+        sums["numbers_reported"] += 1 + readings * np.ravel(metered).astype(float)
+        self._metered = copy(observation.get("observed_next"))
         if self._scorer:
             self._scorer.record(world.setpoint, world.delivered)
 

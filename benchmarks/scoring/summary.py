@@ -1,6 +1,7 @@
 """Means with bootstrap 95 % intervals, and paired differences."""
 
 import itertools
+import re
 import warnings
 from functools import lru_cache
 from typing import Any
@@ -13,7 +14,8 @@ from setpoint_gym.checks import Array
 
 RESAMPLES = 2000
 CASE = ["env", "settings"]
-NOT_METRICS = ("seed", "rounds", "training_seed", "training_steps")
+NOT_METRICS = ("seed", "rounds", "training_seed", "training_steps", "capacity_kw")
+FEWEST_SEEDS = 5  # below this, an interval is too rough to be shown
 # A widened interval is cut to the values that its metric can take.
 POSSIBLE = {
     "loss_reduction": (-np.inf, 1),
@@ -24,7 +26,16 @@ Estimate = tuple[float, float, float]
 
 
 def loss_reduction(episodes: pd.DataFrame) -> float:
-    """Return 1 − Σ tracking_loss / Σ idle_loss, or NaN if an episode failed or nothing was asked for."""
+    """Return one agent's 1 − Σ tracking_loss / Σ idle_loss, or NaN if an episode failed or nothing was asked for."""
+    named = _with_text(episodes)
+    if len(agents := _methods(named).unique()) > 1:
+        raise ValueError(
+            f"the table holds several agents ({', '.join(agents[:3])}), whose losses do not add up to one figure; "
+            "use summarise(episodes), or pick one agent's rows"
+        )
+    if (cases := len(named[CASE].drop_duplicates())) > 1:
+        message = f"this loss reduction pools {cases} environments or settings; summarise(episodes) keeps them apart"
+        warnings.warn(message, stacklevel=2)
     return float(1 - episodes["tracking_loss"].sum(skipna=False) / (episodes["idle_loss"].sum() or np.nan))
 
 
@@ -69,18 +80,23 @@ def summarise(episodes: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each case and agent, the lowest objective first, with `_low` and `_high` beside each mean.
 
     Runs of one RL recipe that differ only in their training seed are pooled. Failed episodes are counted in `failed`
-    and left out of the means, and such an agent comes last.
+    and left out of the means, and such an agent comes last. A metric that some seeds lack is the mean of the others,
+    and `NAME_seeds` says how many those are.
     """
     rows = []
     for (env, settings), case in _pooled(episodes).groupby(CASE, sort=False):
         block = []
         for method, own in case.groupby("method", sort=False):
-            row = {"env": env, "settings": settings, "agent": method, "study": own["study"].iloc[0]}
+            row = {"env": env, "settings": settings, "agent": method, "study": own["study"].min()}
             row |= {"seeds": own["seed"].nunique(), "failed": int((own["error"] != "").sum())}
             if "training_steps" in own and own["training_steps"].notna().any():
                 row |= {"training_runs": own["agent"].nunique(), "training_steps": own["training_steps"].max()}
-            for name, resampled in _statistics(_finished(own)).items():
+            finished = _finished(own)
+            for name, resampled in statistics(finished).items():
                 row |= _columns(name, resampled.clip(*POSSIBLE.get(name, (-np.inf, np.inf))))
+            for name, defined in _defined(finished).items():
+                if 0 < defined.sum() < len(finished) and name != "loss_reduction":  # a ratio of sums counts all
+                    row[f"{name}_seeds"] = finished["seed"][defined].nunique()
             block.append(row)
         rows += sorted(block, key=lambda row: (row["failed"] > 0, row.get("objective", np.inf)))
     return pd.DataFrame(rows)
@@ -89,12 +105,12 @@ def summarise(episodes: pd.DataFrame) -> pd.DataFrame:
 def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
     """Return `agent` minus `other` for each pair on a case, over the seeds that both finished."""
     rows = []
-    needed = [*CASE, "agent", "seed", "error", "rounds", "tracking_loss", "idle_loss", "objective"]
-    for (env, settings), case in _pooled(episodes[needed]).groupby(CASE, sort=False):
+    needed = [*CASE, "agent", "method", "seed", "error", "rounds", "tracking_loss", "idle_loss", "objective"]
+    for (env, settings), case in _pooled(episodes)[needed].groupby(CASE, sort=False):
         methods = {method: _finished(own) for method, own in case.groupby("method", sort=False)}
         for (agent, first), (other, second) in itertools.combinations(methods.items(), 2):
             if seeds := set(first["seed"]) & set(second["seed"]):
-                one, two = (_statistics(own[own["seed"].isin(seeds)], salt) for salt, own in enumerate([first, second]))
+                one, two = (statistics(own[own["seed"].isin(seeds)], salt) for salt, own in enumerate([first, second]))
                 for sign, names in ((1, (agent, other)), (-1, (other, agent))):
                     row = {"env": env, "settings": settings, "agent": names[0], "other": names[1], "seeds": len(seeds)}
                     for name in ("loss_reduction", "objective_per_round"):
@@ -103,7 +119,31 @@ def paired_differences(episodes: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=None if rows else [*CASE, "agent", "other"])
 
 
+def method_of(agent: str, trained: bool) -> str:
+    """Return the name that the training runs of one recipe share. Any other agent keeps its own."""
+    is_recipe = trained or re.match(r"(ppo|sac|td3),", agent)
+    return re.sub(r",seed=\d+$", "", agent) if is_recipe else agent
+
+
+def finished_episodes(episodes: pd.DataFrame) -> dict[tuple[str, str, str], pd.DataFrame]:
+    """Return the episodes behind each row of `summarise`, by its env, settings and agent."""
+    return {key: _finished(own) for key, own in _pooled(episodes).groupby([*CASE, "method"], sort=False)}
+
+
+def _with_text(episodes: pd.DataFrame) -> pd.DataFrame:
+    """Restore the columns of text. `pandas.read_csv` reads an empty cell as NaN, which `groupby` would drop."""
+    names = [*CASE, "agent", "study", "error"]
+    text = episodes.reindex(columns=names).astype(object).fillna("").astype(str)
+    return episodes.assign(**{name: text[name].to_numpy() for name in names}).reset_index(drop=True)
+
+
+def _methods(episodes: pd.DataFrame) -> pd.Series:
+    trained = set(episodes["agent"][episodes["training_seed"].notna()]) if "training_seed" in episodes else set()
+    return episodes["agent"].map({agent: method_of(agent, agent in trained) for agent in episodes["agent"].unique()})
+
+
 def _pooled(episodes: pd.DataFrame) -> pd.DataFrame:
+    episodes = _with_text(episodes)
     if (twice := episodes.duplicated([*CASE, "agent", "seed"])).any():
         raise ValueError(
             f"agent {episodes['agent'][twice].iloc[0]!r} has several rows for one seed; "
@@ -112,8 +152,7 @@ def _pooled(episodes: pd.DataFrame) -> pd.DataFrame:
     asked = episodes.groupby([*CASE, "seed"])["idle_loss"]
     if (asked.max() > 1.000001 * asked.min()).any():
         warnings.warn("rows with the same env, settings and seed had other setpoints, and do not compare", stacklevel=3)
-    method = episodes["agent"].astype(str).str.replace(r"^((?:ppo|sac|td3)(?:,.*)?),seed=\d+$", r"\1", regex=True)
-    return episodes.assign(method=method)
+    return episodes.assign(method=_methods(episodes))
 
 
 def _finished(own: pd.DataFrame) -> pd.DataFrame:
@@ -122,18 +161,36 @@ def _finished(own: pd.DataFrame) -> pd.DataFrame:
     return done[done.groupby("seed")["seed"].transform("size") == own["agent"].nunique()].sort_values(["agent", "seed"])
 
 
-def _statistics(finished: pd.DataFrame, salt: int = 0) -> dict[str, Array]:
-    """Return each metric's resampled value. One that is undefined for some seed is left out."""
-    runs, numbers = finished["agent"].nunique(), finished.select_dtypes("number").dropna(axis=1, how="any")
+def _defined(finished: pd.DataFrame) -> dict[str, Array]:
+    """Mark, for each metric, the episodes whose seed has a value in all training runs."""
     if finished.empty:
         return {}
-    names = [name for name in numbers if name not in NOT_METRICS]
-    means = {name: resampled_means(numbers[name].to_numpy(float).reshape(runs, -1), salt) for name in names}
+    numbers, runs = finished.select_dtypes("number"), finished["agent"].nunique()
+    names = [name for name in numbers if is_metric(name)]
+    return {name: np.tile(numbers[name].notna().to_numpy().reshape(runs, -1).all(axis=0), runs) for name in names}
+
+
+def is_metric(column: str) -> bool:
+    """Tell a measure of the agent from a fact about its episode."""
+    return column not in NOT_METRICS
+
+
+def statistics(finished: pd.DataFrame, salt: int = 0) -> dict[str, Array]:
+    """Return each metric's resampled value for one agent's finished episodes, over the seeds that have the metric."""
+    runs, defined = finished["agent"].nunique(), _defined(finished)
+
+    def mean(name: str, rows: Array) -> Array:
+        return resampled_means(finished[name].to_numpy(float)[rows].reshape(runs, -1), salt)
+
+    means = {name: mean(name, rows) for name, rows in defined.items() if rows.any()}
+    if not means:
+        return {}
     means["objective_per_round"] = means["objective"] / finished["rounds"].iloc[0]
     # These two are ratios of sums, not means of each episode's ratio.
     means["loss_reduction"] = 1 - ratio(means["tracking_loss"], means["idle_loss"])
     if "clairvoyant_ratio" in means:
-        means["clairvoyant_ratio"] = ratio(means["objective"], means["clairvoyant_objective"])
+        rows = defined["clairvoyant_ratio"]
+        means["clairvoyant_ratio"] = ratio(mean("objective", rows), mean("clairvoyant_objective", rows))
     return means
 
 

@@ -104,7 +104,7 @@ def test_a_folder_from_other_settings_or_other_code_is_left_alone(cli, agent_fil
     before = {path: path.read_bytes() for path in Path("out").iterdir()}
     assert "other settings" in cli(f"{SHORT} --set n_loads=50 --agent", agent_file).err
     Path("my code/helper.py").write_text("LEVEL = 0.25\n")
-    assert "differs in files" in cli(SHORT, "--agent", agent_file).err
+    assert "its code or state has changed" in cli(SHORT, "--agent", agent_file).err
     assert "holds other results" in cli("paper --out out").err
     assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
 

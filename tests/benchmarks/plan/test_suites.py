@@ -7,7 +7,7 @@ from setpoint_gym.benchmarks.plan.suite import SUITES
 from setpoint_gym.benchmarks.report.studies import regret_curves
 from setpoint_gym.benchmarks.results.store import ResultFolder
 from setpoint_gym.benchmarks.results.tables import Results
-from setpoint_gym.benchmarks.run.jobs import make_plan
+from setpoint_gym.benchmarks.run.planning import make_plan
 
 MINE = """
 name = "Température"

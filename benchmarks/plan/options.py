@@ -1,0 +1,129 @@
+"""Turn the options of `setpoint-gym bench` into a suite."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from setpoint_gym import ENV_IDS
+from setpoint_gym.benchmarks.files import kept_warnings
+from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker, describe
+from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
+from setpoint_gym.benchmarks.plan.suite import DEFAULT_SEEDS, SUITES, Run, Suite, changed_seeds, load_suite, seed_list
+from setpoint_gym.checks import check_name
+
+AGENT_PREFIX = "agent."
+USUAL_SUITES = ("paper", "field", "pilot")
+Sweeps = Mapping[str, Sequence[Any]]
+
+
+def build_suite(
+    suite: str | None = None,
+    envs: Sequence[str] = (),
+    agents: Sequence[Any] = (),
+    settings: Mapping[str, Any] | None = None,
+    seeds: int | None = None,
+    first_seed: int | None = None,
+    sweeps: Sweeps | None = None,
+) -> Suite:
+    """Return what the options of `setpoint-gym bench` ask for.
+
+    With a suite, `envs` picks from it and `agents` join it. Without one, they are the whole run, and whichever is not
+    given comes from the built-in suite for that fleet. `sweeps` holds the values to try for an environment's
+    argument, or under `agent.NAME` for an argument of `agents`.
+    """
+    sweeps, settings = sweeps or {}, settings or {}
+    of_agents = {key.removeprefix(AGENT_PREFIX): each for key, each in sweeps.items() if key.startswith(AGENT_PREFIX)}
+    of_envs = {key: each for key, each in sweeps.items() if not key.startswith(AGENT_PREFIX)}
+    for name in of_envs.keys() & settings.keys():
+        raise ValueError(f"{name} is given to both --set and --sweep; give it to one of them")
+    with kept_warnings() as warned:
+        added = _entrants(agents, of_agents)
+        chosen = _choose(suite, [CaseMaker()(env, {}) for env in envs])
+        if added and suite is None:
+            chosen = replace(chosen, runs=tuple(replace(run, entrants=added) for run in chosen.runs))
+        chosen = extended(chosen, added if suite else (), seeds, first_seed)
+        chosen = _with_settings(chosen, settings, of_envs)
+    return replace(chosen, warnings=(*chosen.warnings, *warned))
+
+
+def extended(
+    suite: Suite, added: tuple[Entrant, ...], seeds: int | Iterable[int] | None, first_seed: int | None
+) -> Suite:
+    """Return the suite with more agents, and on other seeds."""
+    seeds = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else seeds
+    runs = []
+    for run in suite.runs:
+        # Training an agent anew for each point of a study would take hours.
+        joining = tuple(entrant for entrant in added if not (run.study and entrant.trains))
+        runs.append(replace(run, entrants=run.entrants + joining, seeds=changed_seeds(run.seeds, seeds, first_seed)))
+    left_out = [each.label for each in added if each.trains and any(run.study for run in suite.runs)]
+    notes = [f"{label} skips the suite's studies, because it would train anew for each point" for label in left_out]
+    return replace(suite, runs=tuple(runs), notes=(*suite.notes, *notes))
+
+
+def _choose(name: str | None, cases: list[Case]) -> Suite:
+    if name is None and cases:
+        return Suite("custom", tuple(Run(case, _usual_agents(case.env), seed_list(DEFAULT_SEEDS)) for case in cases))
+    suite, envs = load_suite(name or "paper"), [case.env for case in cases]
+    for env in envs:
+        check_name(f"environment in suite {suite.name}", env, dict.fromkeys(run.case.env for run in suite.runs))
+    return replace(suite, runs=tuple(run for run in suite.runs if not envs or run.case.env in envs))
+
+
+def _usual_agents(env: str) -> tuple[Entrant, ...]:
+    """Return the agents that a built-in suite has on that id, without those that need training."""
+    for name in filter(SUITES.__contains__, USUAL_SUITES):
+        if own := [run for run in load_suite(name).runs if run.case.env == env and not run.study]:
+            return tuple(entrant for entrant in own[0].entrants if not entrant.trains)
+    in_the_field = env in ENV_IDS and CaseMaker()(env, {}).make().task.traits.overrides_signal
+    names = ["idle", "integral", "kalman", *["priority-stack"] * in_the_field]
+    return tuple(entrant for name in names for entrant in make_entrants(name))
+
+
+def _entrants(agents: Sequence[Any], sweeps: Sweeps) -> tuple[Entrant, ...]:
+    """Return an entrant for each point of the sweeps over the arguments that an agent takes."""
+    entrants: list[Entrant] = []
+    unused = set(sweeps)
+    for agent in agents:
+        plain = make_entrants(agent)
+        own = {name: values for name, values in sweeps.items() if plain[0].takes(name)}
+        unused -= set(own)
+        for point in _points(own):
+            entrants += make_entrants(agent, point, swept=tuple(own)) if own else plain
+    for name in sorted(unused):
+        raise ValueError(f"--sweep {AGENT_PREFIX}{name} needs an --agent that takes the argument {name}")
+    return tuple(entrants)
+
+
+def _with_settings(suite: Suite, settings: Mapping[str, Any], sweeps: Sweeps) -> Suite:
+    """Give each setting and sweep to the environments that take it. One that none takes is left to be refused."""
+    if not (settings or sweeps):
+        return suite
+    given, maker = [*settings, *sweeps], CaseMaker()
+    fleet = maker.read({"fleet": settings["fleet"]}) if "fleet" in settings else {}
+    takers = {name: [run.case.env for run in suite.runs if run.case.changed({}, fleet).takes(name)] for name in given}
+    runs = []
+    for run in suite.runs:
+        own = [name for name in given if not takers[name] or run.case.env in takers[name]]
+        own_sweeps = {name: values for name, values in sweeps.items() if name in own}
+        swept = (*(name for name in run.swept if name not in own), *own_sweeps)
+        study = "" if run.study == "sweep" and run.swept and not swept else run.study
+        for point in _points(own_sweeps):
+            values = {name: value for name, value in settings.items() if name in own} | point
+            case = run.case.changed({name: describe(value) for name, value in values.items()}, maker.read(values))
+            runs.append(replace(run, case=case, swept=swept, study=study))
+    envs = {run.case.env for run in runs}
+    notes = [
+        f"{name} goes only to {', '.join(dict.fromkeys(own))}; the other environments do not take it"
+        for name, own in takers.items()
+        if own and set(own) != envs
+    ]
+    # The suite's own description may no longer be true.
+    changes = [*(f"{name}={describe(value)}" for name, value in settings.items()), *(f"a sweep of {x}" for x in sweeps)]
+    description = f"The suite {suite.name}, changed to have {', '.join(changes)}." if suite.description else ""
+    return replace(suite, runs=tuple(runs), description=description, notes=(*suite.notes, *notes))
+
+
+def _points(sweeps: Sweeps) -> list[dict[str, Any]]:
+    return [dict(zip(sweeps, point, strict=True)) for point in itertools.product(*sweeps.values())]

@@ -1,0 +1,130 @@
+"""Cut a suite into jobs. The cut does not depend on the number of workers."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from setpoint_gym.agents import UnfitAgentError
+from setpoint_gym.benchmarks.files import kept_warnings, package_versions
+from setpoint_gym.benchmarks.plan.cases import case_name, describe
+from setpoint_gym.benchmarks.plan.entrants import Entrant
+from setpoint_gym.benchmarks.plan.identity import digests_by_path, files_read
+from setpoint_gym.benchmarks.plan.suite import Run, Suite
+from setpoint_gym.benchmarks.report.facts import case_facts
+from setpoint_gym.benchmarks.results.growth import unpaired_cases
+from setpoint_gym.benchmarks.results.store import Record, record_key
+from setpoint_gym.benchmarks.run import jobs
+from setpoint_gym.benchmarks.run.jobs import Job
+
+
+@dataclass
+class Plan:
+    """`entries` describes each pairing of a case and an agent, in the order of the results.
+
+    Two runs may ask for the same episode. Each then has an entry, and the episode is played once.
+    """
+
+    entries: list[Record] = field(default_factory=list)
+    jobs: list[Job] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    facts: dict[str, Record] = field(default_factory=dict)
+    """What a reader should know about each case, by its name."""
+    warnings: list[str] = field(default_factory=list)
+    digests: dict[Entrant, dict[str, str]] = field(default_factory=dict)
+    """Each agent's hashes from before it was first built."""
+    _planned: set[tuple[Any, ...]] = field(default_factory=set)
+
+    def remaining(self, finished: set[tuple[Any, ...]]) -> list[Job]:
+        """Return the jobs without the episodes that have finished."""
+        left = [replace(job, seeds=_seeds_outside(job, finished)) for job in self.jobs]
+        return [job for job in left if job.seeds]
+
+    def add(self, job: Job, batch: int) -> None:
+        """Add the job's episodes that are not planned yet, `batch` to a job."""
+        seeds = _seeds_outside(job, self._planned)
+        self._planned.update(record_key(job.names | {"seed": seed}) for seed in seeds)
+        self.jobs += [replace(job, seeds=seeds[at : at + batch]) for at in range(0, len(seeds), batch)]
+
+
+def make_plan(suite: Suite, hashed: bool = True) -> Plan:
+    """Check every case and agent, so that a mistake shows before any work is done. Only a folder needs hashes."""
+    plan, refusals = Plan(), dict[str, UnfitAgentError]()
+    with kept_warnings() as warned:
+        runs = _told_apart(suite.runs)
+        plan.digests = {each: each.digests() for run in runs for each in run.entrants if hashed}
+        for run in runs:
+            _plan_run(plan, run, refusals)
+        for label, refusal in refusals.items():
+            if all(entry["agent"] != label for entry in plan.entries):
+                raise refusal
+        for message in unpaired_cases(plan.entries):
+            warnings.warn(message, stacklevel=3)
+    plan.warnings = [*suite.warnings, *warned]
+    return plan
+
+
+def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError]) -> None:
+    case, env = run.case, run.case.make()
+    batch = max(1, min(jobs.LARGEST_BATCH, jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]))
+    name, before = case_name(case.env, case.settings), len(plan.entries)
+    shared: Record = {"world": case.world, "study": run.study, "seeds": list(run.seeds), "arguments": case.shown}
+    shared["version"] = package_versions().get("setpoint-gym")
+    inputs = case.digests() if plan.digests else {}
+    for entrant in run.entrants:
+        try:
+            with files_read() as opened:
+                player = entrant.check(case, env)
+        except UnfitAgentError as error:
+            refusals.setdefault(entrant.label, error)
+            plan.skipped.append(f"{entrant.label} skips {case.env}, which it cannot play")
+            continue
+        job = Job(case, entrant, run.seeds, run.seeds[0])
+        # One training run serves all seeds. An unbatched agent's episodes are saved one by one.
+        plan.add(job, len(run.seeds) if player is None else batch if player.batched else 1)
+        entry = job.names | shared | {"files": inputs | plan.digests.get(entrant, {}), "spec": entrant.spec}
+        entry |= {
+            "sweeps": _sweeps(run, entrant),
+            "files_read": digests_by_path(opened) if entrant.may_read_files else {},
+        }
+        if entry not in plan.entries[before:]:
+            plan.entries.append(entry)
+    if len(plan.entries) > before:
+        plan.facts[name] = case_facts(env)
+        plan.add(Job(case, None, run.seeds), batch)
+
+
+def _sweeps(run: Run, entrant: Entrant) -> list[Record]:
+    """Describe each sweep that the pairing is a point of. `series` is the agent's name all along the sweep."""
+    points = [(name, run.case.shown[name], entrant.label) for name in run.swept]
+    points += [(f"agent.{x}", describe(entrant.arguments[x]), entrant.label_without(x)) for x in entrant.swept]
+    return [{"argument": argument, "value": value, "series": series} for argument, value, series in points]
+
+
+def _told_apart(runs: tuple[Run, ...]) -> list[Run]:
+    """Number the different agents that have one label. A name that the user chose must be unique on its case."""
+    unnamed: dict[str, list[Entrant]] = {}
+    on_case: dict[tuple[str, str], Entrant] = {}
+
+    def relabelled(entrant: Entrant, case: str) -> Entrant:
+        if not entrant.spec:
+            known = unnamed.setdefault(entrant.label, [])
+            known += [entrant] * (not any(map(entrant.is_same_as, known)))
+            if place := next(at for at, each in enumerate(known) if entrant.is_same_as(each)):
+                label = f"{entrant.label} ({place + 1})"
+                warnings.warn(f"different agents are called {entrant.label}, so the later is {label}", stacklevel=5)
+                entrant = replace(entrant, label=label, spec=entrant.label)
+        first = on_case.setdefault((case, entrant.label), entrant)
+        if not entrant.is_same_as(first):
+            raise ValueError(f"two different agents on {case} are named {entrant.label}; give one another name")
+        return entrant
+
+    names = [case_name(run.case.env, run.case.settings) for run in runs]
+    return [
+        replace(run, entrants=tuple(relabelled(each, name) for each in run.entrants))
+        for run, name in zip(runs, names, strict=True)
+    ]
+
+
+def _seeds_outside(job: Job, keys: set[tuple[Any, ...]]) -> tuple[int, ...]:
+    names = job.names
+    return tuple(seed for seed in job.seeds if record_key(names | {"seed": seed}) not in keys)
