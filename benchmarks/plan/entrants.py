@@ -14,11 +14,12 @@ from setpoint_gym.benchmarks.plan.cases import Case, check_path, describe, parse
 from setpoint_gym.benchmarks.plan.identity import models_named, object_digest
 from setpoint_gym.benchmarks.plan.players import Player, make_player, signature, state_digest
 from setpoint_gym.benchmarks.plan.user_code import Bundle, UserObject, file_digests
+from setpoint_gym.benchmarks.rl.overlap import warn_of_overlap
 from setpoint_gym.benchmarks.rl.policy import FACTS, FILES, Policy, load_model
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
 from setpoint_gym.checks import check_count, check_name, require
 
-TRAINING_ARGUMENTS = ("steps", "seed", "seeds", "tuned")
+TRAINING_ARGUMENTS = ("steps", "seed", "seeds", "tuned", "window")
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,32 +98,43 @@ class Entrant:
 
     def player(self, case: Case) -> Player:
         """Load the agent, or train it on the case."""
+        return self._player(self._loaded(), case)
+
+    def _loaded(self) -> Any:
         source = self.source.load() if isinstance(self.source, UserObject) else self.source
+        if isinstance(source, Bundle):
+            folder = source.folder()
+            return Policy.load(folder) if FACTS in source.files else load_model(folder / next(iter(source.files)))
+        return source
+
+    def _player(self, source: Any, case: Case) -> Player:
         if isinstance(source, Recipe):
             from setpoint_gym.benchmarks.rl.training import train_policy  # needs the rl extra
 
             source = train_policy(source, case)
-        elif isinstance(source, Bundle):
-            folder = source.folder()
-            source = Policy.load(folder) if FACTS in source.files else load_model(folder / next(iter(source.files)))
         return make_player((self.spec or self.label).partition(",")[0], source, self.arguments)
 
     def check(self, case: Case, env: Any) -> Player | None:
         """Raise the mistakes that show before an episode is played, and return the player if it needs no training."""
         if self.trains:
             require("stable_baselines3", "rl")
+            self.source.training_case(case).make()
+            warn_of_overlap(self.label, self.source, case)
             return None
         fleet = case.arguments.get("fleet")
         if isinstance(fleet, UserObject) and isinstance(self.source, UserObject):
             for name in self.source.clashes_with(fleet):
                 raise ValueError(f"{self.label} and the fleet each import another {name}; rename one of the two")
-        player = self.player(case)
+        source = self._loaded()
+        player = self._player(source, case)
         try:
             player.build(env, 0)
         except (Exception, SystemExit) as error:
             # A crash in the user's own code is a result, and is reported with the episodes.
             if isinstance(error, UnfitAgentError) or self.is_built_in:
                 raise
+        if isinstance(source, Policy):
+            warn_of_overlap(self.label, source, case)
         return player
 
 

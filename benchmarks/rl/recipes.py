@@ -1,9 +1,12 @@
 """The tuned settings of each RL algorithm."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
+from setpoint_gym.benchmarks.plan.cases import Case, describe
 from setpoint_gym.checks import check_count, check_flag, check_name
+from setpoint_gym.task import Task
 
 FIRST_TRAINING_SEED = 2**40  # evaluation seeds must lie below it
 SEEDS_PER_RUN = 2**10
@@ -28,6 +31,14 @@ PARALLEL_ENVS = {"ppo": 64, "sac": 16, "td3": 16}
 TD3_EXPLORATION = 0.1
 
 
+def tuned_settings(algorithm: str, task: Task) -> dict[str, Any]:
+    """Return the algorithm's arguments. They follow from facts of the task, so a user's fleet gets fitting ones too."""
+    settings = copy.deepcopy(TUNED[algorithm])
+    if task.device.get("switching"):
+        settings["gamma"] = ON_OFF_GAMMA
+    return settings
+
+
 @dataclass(frozen=True)
 class Recipe:
     """With `tuned=False`, stable-baselines3's own defaults play the raw observation and every action entry."""
@@ -36,6 +47,8 @@ class Recipe:
     steps: int | None = None
     seed: int = 0
     tuned: bool = True
+    window: Any = None
+    """The part of each recorded file to train on. By default it is the one that the policy is scored on."""
 
     def __post_init__(self) -> None:
         check_name("algorithm", self.algorithm, ALGORITHMS)
@@ -47,3 +60,9 @@ class Recipe:
     @property
     def first_env_seed(self) -> int:
         return FIRST_TRAINING_SEED + SEEDS_PER_RUN * self.seed
+
+    def training_case(self, case: Case) -> Case:
+        """Return the case to train on, for a policy that is to play `case`."""
+        if self.window is None:
+            return case
+        return case.changed({"window": describe(self.window)}, {"window": self.window})

@@ -1,6 +1,5 @@
 """Train a policy on the native vector environment."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -14,14 +13,14 @@ from setpoint_gym.benchmarks.files import package_versions
 from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.rl.adapter import SB3VecEnv
 from setpoint_gym.benchmarks.rl.controls import INPUT_LIMIT, Controls, input_scaling, rounds_to_recall
+from setpoint_gym.benchmarks.rl.overlap import recordings
 from setpoint_gym.benchmarks.rl.policy import Policy, interface, rescale
 from setpoint_gym.benchmarks.rl.recipes import (
     DEFAULT_STEPS,
-    ON_OFF_GAMMA,
     PARALLEL_ENVS,
     TD3_EXPLORATION,
-    TUNED,
     Recipe,
+    tuned_settings,
 )
 from setpoint_gym.checks import Array, require
 from setpoint_gym.vector import join_batch
@@ -68,15 +67,14 @@ class Rescaled(VectorWrapper):
 
 def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None] | None = None) -> Policy:
     sb3, steps = require("stable_baselines3", "rl"), recipe.steps or DEFAULT_STEPS[recipe.algorithm]
+    case = recipe.training_case(case)
     env = case.make_vec(PARALLEL_ENVS[recipe.algorithm] if recipe.tuned else 1, autoreset_mode="SameStep")
     task = task_of(env)
     scaling = input_scaling(task) if recipe.tuned else None
     env = Steered(env, scaling) if scaling else Rescaled(env)
     settings = {}
     if recipe.tuned:
-        settings = copy.deepcopy(TUNED[recipe.algorithm])
-        if task.device.get("switching"):
-            settings["gamma"] = ON_OFF_GAMMA
+        settings = tuned_settings(recipe.algorithm, task)
         settings["learning_rate"] = sb3.common.utils.LinearSchedule(settings["learning_rate"], 0, 1)
     if recipe.tuned and recipe.algorithm == "td3":
         spread = np.full(spaces.flatdim(env.single_action_space), TD3_EXPLORATION)
@@ -99,6 +97,7 @@ def train_policy(recipe: Recipe, case: Case, progress: Callable[[int, int], None
         "algorithm": recipe.algorithm,
         "env": case.env,
         "settings": case.shown,
+        "recordings": recordings(case),
         "interface": interface(task),
         "scaling": scaling,
         "recent_rounds": rounds_to_recall(task) if recipe.tuned else 0,
