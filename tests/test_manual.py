@@ -40,6 +40,7 @@ OUTCOMES = {
     "benchmarks.md": lambda names: len(names["episodes"]) == 20,
     "data.md": lambda names: [len(names[each]) for each in ("signal", "weather", "sessions")] == [1000, 24, 30],
     "environments.md": lambda names: names["rewards"].shape == (64,),
+    "oco.md": lambda names: names["default"] > 0.9 > names["timid"],
     "rl.md": lambda names: names["episodes"]["objective"].notna().all(),
 }
 

@@ -120,3 +120,19 @@ def test_the_default_step_stays_stable_with_a_late_meter(kind, rounds_late):
 def test_the_default_step_does_not_pass_a_very_noisy_meter_on_to_the_fleet(kind):
     """The noise is four times the setpoint's peak. With the step of an exact meter, COGD has 17 times idle's loss."""
     assert loss_reduction(evaluate("SetpointTCL-full-v0", kind, seeds=4, horizon=200, meter_noise=0.2)) > -0.5
+
+
+@pytest.mark.parametrize(("feedback", "kind"), PAIRS)
+def test_past_its_horizon_an_agent_goes_on_learning_in_constant_memory(feedback, kind):
+    env_id, settings = f"SetpointTCL-{feedback}-v0", SMALL | LINK | {"mean_weight": 2}
+    env = gym.make(env_id, **settings | {"horizon": 300})
+    agent, obs = kind(gym.make(env_id, **settings), seed=1), env.reset(seed=2)[0]
+    agent.reset(obs, {"bandit_rounds": 20})
+    sizes, points = [], []
+    for _ in range(3):
+        for _ in range(100):
+            obs = play_round(agent, env, obs)
+        sizes.append(len(pickle.dumps(agent)))
+        points.append(agent.point.copy())
+    assert max(sizes) - min(sizes) < 20  # counters take a few more bytes as they grow
+    assert 1e-4 < np.abs(points[2] - points[1]).max() < 2
