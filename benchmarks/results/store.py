@@ -78,24 +78,28 @@ class ResultFolder:
             return
         records = self.records()
         if moved := [record for record in records if record.get("agent") in agents]:
-            _append(self.path / REPLACED, moved)
+            append_to_journal(self.path / REPLACED, moved)
             write_atomically(self.path / JOURNAL, _lines([each for each in records if each.get("agent") not in agents]))
         self.update(entries=[entry for entry in self.manifest["entries"] if entry["agent"] not in agents])
 
     def records(self) -> list[Record]:
-        """Return the journal. A line that a kill cut short is left out, so its episode is played again."""
-        records = []
-        with suppress(FileNotFoundError), (self.path / JOURNAL).open("rb") as journal:
-            for line in journal:
-                with suppress(ValueError):
-                    records.append(json.loads(line))
-        return records
+        return read_journal(self.path / JOURNAL)
 
     def append(self, records: list[Record]) -> None:
-        _append(self.path / JOURNAL, records)
+        append_to_journal(self.path / JOURNAL, records)
 
 
-def _append(path: Path, records: list[Record]) -> None:
+def read_journal(path: Path) -> list[Record]:
+    """A line that a kill cut short is left out, so its episode is played again."""
+    records = []
+    with suppress(FileNotFoundError), path.open("rb") as journal:
+        for line in journal:
+            with suppress(ValueError):
+                records.append(json.loads(line))
+    return records
+
+
+def append_to_journal(path: Path, records: list[Record]) -> None:
     with path.open("a+b") as journal:
         journal.seek(max(0, journal.tell() - 1))
         cut_short = journal.read(1) not in (b"", b"\n")

@@ -54,7 +54,7 @@ def _run_in_processes(jobs: list[Job], workers: int, alone: bool = False) -> Res
     waiting = iter(jobs)
     while True:
         suspects = []
-        with _pool(workers) as pool:
+        with process_pool(workers) as pool:
             for job, outcome in _outcomes(pool, waiting, workers + 1):
                 if isinstance(outcome, BrokenExecutor) and not alone:
                     suspects.append(job)
@@ -92,7 +92,7 @@ def _outcomes(
 
 
 @contextmanager
-def _pool(workers: int) -> Iterator[Executor]:
+def process_pool(workers: int) -> Iterator[Executor]:
     before = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
