@@ -1,4 +1,4 @@
-"""The leaderboard as text, for the terminal, Markdown and the report."""
+"""The leaderboard as text, for the terminal, Markdown, LaTeX and the report."""
 
 import math
 import re
@@ -8,38 +8,17 @@ from typing import Any
 import pandas as pd
 
 from setpoint_gym.benchmarks.plan.cases import case_name
-from setpoint_gym.benchmarks.scoring.summary import CASE
+from setpoint_gym.benchmarks.report.columns import GAP, GAP_HEADING, HEADLINE
+from setpoint_gym.benchmarks.scoring.summary import CASE, FEWEST_SEEDS
 
-# column of the summary: heading, factor
-HEADLINE = {
-    "loss_reduction": ("loss reduction, %", 100),
-    "objective_per_round": ("objective a round", 1),
-    "clairvoyant_ratio": ("× clairvoyant", 1),
-    "pjm_precision": ("PJM-style precision", 1),
-}
-DETAILS = {
-    "rmse_kw": ("RMSE, kW", 1),
-    "static_regret": ("static regret", 1),
-    "signal_l1": ("‖μ‖₁", 1),
-    "dispatched_share": ("dispatched, %", 100),
-    "mean_signal_l2": ("‖⟨μ⟩‖₂", 1),
-    "drift": ("drift", 1),
-    "simultaneous_share": ("both ways at once, %", 100),
-    "pjm_composite": ("PJM-style composite", 1),
-    "response_mileage": ("mileage an hour", 1),
-    "degree_hours": ("°C·h outside the band", 1),
-    "switches_per_hour": ("switches an hour", 1),
-    "energy_short_kwh": ("kWh not delivered", 1),
-    "numbers_reported": ("numbers a round", 1),
-    "decision_seconds": ("µs a decision", 1e6),
-}
+Row = Mapping[str, Any]
 
 
 def format_estimate(value: float, low: float = math.nan, high: float = math.nan) -> str:
     """Return `value [low, high]`, with digits enough to show the interval's width."""
     if pd.isna(value):
         return ""
-    if pd.isna(low) or high - low <= 1e-9 * abs(value) + 1e-6:
+    if not math.isfinite(high - low) or high - low <= 1e-9 * abs(value) + 1e-6:
         return f"{value + 0:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0:.4g}"
     digits = min(4, max(0, 1 - math.floor(math.log10(high - low) + 0.3)))
     return "{:,.{d}f} [{:,.{d}f}, {:,.{d}f}]".format(
@@ -47,33 +26,56 @@ def format_estimate(value: float, low: float = math.nan, high: float = math.nan)
     )
 
 
-def estimate_of(row: Mapping[str, Any], name: str, factor: float = 1) -> str:
-    return format_estimate(*(factor * row.get(name + end, math.nan) for end in ("", "_low", "_high")))
+def seeds_behind(row: Row, name: str = "") -> float:
+    """Return how many seeds a row's figure comes from: those that finished, and on which that metric is defined."""
+    if pd.notna(defined := row.get(f"{name}_seeds", math.nan)):
+        return defined
+    return row.get("seeds", math.inf) - row.get("failed", 0)
 
 
-def agent_name(row: Mapping[str, Any]) -> str:
+def estimate(row: Row, name: str, factor: float = 1) -> tuple[float, float, float]:
+    """Return (value, low, high) from a row of the summary. Too few seeds give no interval."""
+    value, low, high = (factor * row.get(name + end, math.nan) for end in ("", "_low", "_high"))
+    return (value, low, high) if seeds_behind(row, name) >= FEWEST_SEEDS else (value, math.nan, math.nan)
+
+
+def estimates(rows: pd.DataFrame, name: str, factor: float = 1) -> list[tuple[float, float, float]]:
+    return [estimate(row, name, factor) for row in rows.to_dict("records")]
+
+
+def estimate_of(row: Row, name: str, factor: float = 1) -> str:
+    cell, defined = format_estimate(*estimate(row, name, factor)), row.get(f"{name}_seeds", math.nan)
+    return f"{cell} ({defined:.0f} of {row['seeds']} seeds)" if cell and pd.notna(defined) else cell
+
+
+def agent_name(row: Row) -> str:
     if pd.isna(row.get("training_steps", math.nan)):
         return str(row["agent"])
     name = re.sub(r"^(ppo|sac|td3),steps=\d+", r"\1", row["agent"])
     return f"{name} ({row['training_runs']:.0f} × {row['training_steps']:,.0f} steps)"
 
 
+def by_pair(differences: pd.DataFrame | None) -> dict[tuple[str, ...], Row]:
+    """Return the paired differences by their env, settings, agent and other agent."""
+    rows = [] if differences is None else differences.to_dict("records")
+    return {tuple(row[key] for key in [*CASE, "agent", "other"]): row for row in rows}
+
+
 def leaderboard(
     summary: pd.DataFrame, differences: pd.DataFrame | None = None, columns: Mapping[str, tuple[str, float]] = HEADLINE
 ) -> pd.DataFrame:
-    """Return cells of text, without the columns that are empty. The runs of a bid study have a table of their own."""
-    pairs = (
-        {}
-        if differences is None
-        else {(*(d[k] for k in CASE), d["agent"], d["other"]): d for d in differences.to_dict("records")}
-    )
-    rows = []
+    """Return cells of text, without the columns that are empty. The runs of a bid study have a table of their own.
+
+    With `differences`, it also gives each agent's gap to the best.
+    """
+    pairs, rows = by_pair(differences), []
     for (env, settings), case in summary[summary["study"] != "bid"].groupby(CASE, sort=False):
         for row in case.to_dict("records"):
             cells = {"environment": case_name(env, settings), "agent": agent_name(row)}
             cells |= {heading: estimate_of(row, name, factor) for name, (heading, factor) in columns.items()}
             behind = pairs.get((env, settings, row["agent"], case["agent"].iloc[0]), {})
-            cells["objective − best's"] = estimate_of(behind, "objective_per_round")
+            cells[columns.get(GAP, (GAP_HEADING,))[0]] = estimate_of(behind, "objective_per_round")
+            cells["seeds"] = str(row["seeds"]) if case["seeds"].nunique() > 1 else ""
             cells["failed"] = f"{row['failed']} failed" if row["failed"] else ""
             rows.append(cells)
     return without_empty_columns(pd.DataFrame(rows))
@@ -83,9 +85,7 @@ def without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, (table != "").any()]
 
 
-def to_markdown(table: pd.DataFrame) -> str:
-    escapes = str.maketrans({mark: f"\\{mark}" for mark in "\\|<*`"} | {"\n": " "})
-    lines = [list(table), ["---"] * table.shape[1], *table.to_numpy().tolist()]
-    return "".join(
-        f"| {' | '.join(str(cell).translate(escapes).replace('](', '] (') for cell in line)} |\n" for line in lines
-    )
+def by_case(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Cut a leaderboard into a table for each case."""
+    cases = [] if cells.empty else cells.groupby("environment", sort=False)
+    return {name: without_empty_columns(case.drop(columns="environment")) for name, case in cases}

@@ -1,0 +1,18 @@
+"""Analyses across the cases of a grid: the largest bid that qualifies, and how regret grows with the horizon."""
+
+from setpoint_gym.benchmarks.report.studies.bids import bid_table, largest_bid
+from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep
+from setpoint_gym.benchmarks.report.studies.growth import fitted_exponent
+from setpoint_gym.benchmarks.report.studies.paper_bounds import default_bound
+from setpoint_gym.benchmarks.report.studies.regret import regret_curves, regret_table
+
+__all__ = [
+    "SERIES",
+    "bid_table",
+    "default_bound",
+    "fitted_exponent",
+    "largest_bid",
+    "regret_curves",
+    "regret_table",
+    "sweep",
+]
