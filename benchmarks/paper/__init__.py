@@ -10,7 +10,7 @@ from setpoint_gym.benchmarks.paper.experiments import run_experiments
 from setpoint_gym.benchmarks.paper.figures import FIGURES
 from setpoint_gym.benchmarks.paper.tables import as_text, comparison
 from setpoint_gym.benchmarks.report import page
-from setpoint_gym.benchmarks.report.plots import png
+from setpoint_gym.benchmarks.report.canvas import png
 
 FORMAT = 1
 MARK = "paper.json"

@@ -10,10 +10,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
 
-from setpoint_gym.benchmarks.report.palette import Look
+from setpoint_gym.benchmarks.report.palette import SLATE, Look
 
+LARGEST_PANEL_COUNT = 16
 # Below 0 %, each factor of ten takes as much room as this many points above.
 DECADE_POINTS = 14
+BELOW_ZERO = "The shaded part, below 0 %, is worse than a fleet that stays at its baseline. Its scale is logarithmic."
 # Journals refuse PDFs with Type 3 fonts. The salt and the missing dates make the same plot the same file.
 FILE_SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "setpoint-gym"}
 FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -53,6 +55,19 @@ def set_title(panel: Any, name: str) -> None:
     panel.set_title(plain(name, 110 // columns), fontsize=10, loc="left", y=1)  # with `y`, no search for a free place
 
 
+def set_small_print(figure: Figure, text: str) -> None:
+    """Say in the picture itself what it leaves out, because it may be shown without its caption."""
+    if text:
+        figure.suptitle(
+            textwrap.fill(text, int(15 * figure.get_figwidth())), x=0.005, ha="left", fontsize=9, color=SLATE
+        )
+
+
+def first_few(cases: list[Any], figure_limit: int = LARGEST_PANEL_COUNT) -> tuple[list[Any], str]:
+    """Return the cases that fit one picture, and a sentence that says so if there are more."""
+    return cases[:figure_limit], f"The first {figure_limit} of {len(cases)} cases. " * (len(cases) > figure_limit)
+
+
 def band(panel: Any, x: Any, estimates: Any, look: Look, label: str, **style: Any) -> None:
     """Draw a line and shade its interval. `estimates` has a row of (value, low, high) for each x."""
     value, low, high = np.asarray(estimates, float).T
@@ -75,12 +90,16 @@ def shared_legend(figure: Figure) -> None:
 
 
 def log_axis(panel: Any, which: str) -> None:
-    """Make the "x" or "y" axis logarithmic, with plain numbers. Call it after drawing."""
+    """Make the "x" or "y" axis logarithmic, if what is drawn is positive and spans a factor of 10."""
     axis = getattr(panel, f"{which}axis")
+    values = np.concatenate([[], *(getattr(line, f"get_{which}data")() for line in panel.lines)])
+    values = values[np.isfinite(values)]
+    if not (values.size and values.max() >= 10 * values.min() > 0):
+        return
     panel.set(**{f"{which}scale": "log"})
     low, high = sorted(axis.get_view_interval())
-    steps = [1] if high > 300 * low else [1, 3] if high > 20 * low else [1, 2, 5] if high > 5 * low else range(1, 10)
-    axis.set_major_locator(LogLocator(subs=list(steps), numticks=12))
+    steps = [1] if high > 300 * low else [1, 3] if high > 30 * low else [1, 2, 5]
+    axis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axis.set_major_formatter(FuncFormatter(number_label))
     axis.set_minor_locator(FixedLocator([]))
     axis.set_minor_formatter(NullFormatter())

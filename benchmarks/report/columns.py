@@ -20,7 +20,6 @@ HEADLINE: Columns = {
 }
 DETAILS: Columns = {
     "rmse_kw": ("RMSE, kW", 1),
-    "capacity_kw": ("capacity, kW", 1),
     "static_regret": ("static regret, kW²", 1),
     "signal_l1": ("‖μ‖₁", 1),
     "dispatched_share": ("dispatched, %", 100),
@@ -34,7 +33,7 @@ DETAILS: Columns = {
     "numbers_reported": ("numbers a round", 1),
     "decision_seconds": ("µs a decision", 1e6),
 }
-# Sums and facts of the world, which only a user's choice shows.
+# Sums, which only a user's choice shows.
 ON_REQUEST: Columns = {
     "objective": ("objective, kW²", 1),
     "tracking_loss": ("tracking loss, kW²", 1),
@@ -43,6 +42,8 @@ ON_REQUEST: Columns = {
     "clairvoyant_objective": ("clairvoyant's objective, kW²", 1),
     "signal_mileage": ("signal's mileage an hour", 1),
 }
+# What tracking costs the customers, the most telling first.
+COSTS = ("switches_per_hour", "energy_short_kwh", "degree_hours")
 MEANINGS = {
     "loss_reduction": "The share of the tracking loss that the agent removes: 1 − Σ (setpoint − delivered)² / Σ "
     "setpoint². 100 % is perfect, and 0 % is a fleet that stays exactly at its baseline.",
@@ -55,7 +56,6 @@ MEANINGS = {
     "responses in advance.",
     "pjm_precision": "A score from 0 to 1, modelled on the one by which the PJM market has paid since October 2025.",
     "rmse_kw": "The root of the mean squared tracking error.",
-    "capacity_kw": "The power that a regulation signal of 1 asks for.",
     "static_regret": "The episode's objective minus that of the best fixed signal in hindsight. It is negative for an "
     "agent that follows a moving setpoint well.",
     "signal_l1": "The sum of the sizes of the signals, in a mean round.",

@@ -1,36 +1,146 @@
-"""The files that a result folder derives from its journal."""
+"""The files that a result folder derives from its journal. The page leads with the answer, and folds the rest."""
 
+import re
 from pathlib import Path
 
-import pandas as pd
-
-from setpoint_gym.benchmarks.files import write_atomically, write_csv
-from setpoint_gym.benchmarks.report import page, plots, studies
-from setpoint_gym.benchmarks.report.leaderboard import DETAILS, leaderboard, without_empty_columns
+from setpoint_gym.benchmarks.files import writable_folder, write_atomically, write_csv
+from setpoint_gym.benchmarks.plan.cases import case_name
+from setpoint_gym.benchmarks.report import canvas, page, wording
+from setpoint_gym.benchmarks.report.columns import DETAILS, GAP, GAP_HEADING, HEADLINE, MEANINGS, own_metrics
+from setpoint_gym.benchmarks.report.folders import Folders, combined
+from setpoint_gym.benchmarks.report.gallery import pictures
+from setpoint_gym.benchmarks.report.leaderboard import by_case, leaderboard
+from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.studies import bids, regret
+from setpoint_gym.benchmarks.report.studies.sweeps import Sweep, sweep_table
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
+from setpoint_gym.benchmarks.scoring.summary import CASE
+from setpoint_gym.checks import check_name
 
 FAILURES_SHOWN = 20
+SENTENCES_SHOWN = 3
 LEGEND = (
-    "Means over the seeds, with bootstrap 95 % intervals. All agents meet the same worlds, so the distance to the best "
-    "objective is a paired difference. Loss reduction is 1 − Σ tracking loss / Σ setpoint². Failed episodes are left "
-    "out of the means. RL agents show their training runs and steps; the other agents get no training."
+    "Each figure is a mean over the seeds, with its bootstrap 95 % interval in brackets. A seed fixes one world: the "
+    "loads, the setpoint, the weather and the noise. Failed episodes are left out of the means. An RL agent's name "
+    "gives its training runs and steps; the other agents get no training."
 )
+Figures = dict[str, str]
+"""Each picture with its caption as a piece of the page, by its name."""
 
 
 def write_report(folder: Path, results: Results) -> None:
     write_csv(folder / "summary.csv", results.summary)
     write_csv(folder / "differences.csv", results.differences)
-    tracking = plots.png(plots.tracking_figure(results.rows))
-    (folder / "tracking.png").write_bytes(tracking)
+    overview, figures = Overview(results), {}
+    for name, (figure, description, caption) in pictures(overview):
+        png = canvas.png(figure)
+        figures[name] = page.figure(png, description, caption)
+        if name == "tracking":
+            (folder / "tracking.png").write_bytes(png)
+    parts = [*_opening(results), *_answer(overview, figures), *_studies(overview, figures), *_worlds(overview)]
+    parts += [*_leaderboards(overview), *_rounds(overview, figures), *_failures(results), *_versions(results)]
+    write_atomically(folder / "report.html", page.page(f"setpoint-gym: {results.manifest['suite']}", parts))
+
+
+def save_plots(folders: Folders, out: str | Path, kind: str) -> list[Path]:
+    """Write each picture of the report to a file of its own, as "pdf", "svg" or "png", and return the paths."""
+    check_name("kind of plot", kind, canvas.FORMATS)
+    if not (results := combined(folders)).rows:
+        raise ValueError("no episode has finished, so there is nothing to plot; run the bench command again")
+    out, paths = writable_folder(out), []
+    for name, picture in pictures(Overview(results)):
+        paths.append(out / f"{re.sub(r'[^A-Za-z0-9_.-]', '_', name)}.{kind}")
+        paths[-1].write_bytes(canvas.encoded(picture.figure, kind))
+    return paths
+
+
+def _opening(results: Results) -> list[str]:
     manifest = results.manifest
-    parts = [page.text("p", manifest["description"])]
-    parts += [page.text("p", f"Warning: {message}") for message in manifest.get("warnings", [])]
-    parts += [*_failures(results), *_leaderboard(results), *_studies(results)]
-    parts += [page.text("h2", "Tracking"), page.image(tracking, "Setpoint and delivered power, round by round")]
-    parts += [page.text("h2", "Versions")]
-    for versions in [manifest["versions"], *manifest.get("resumed_with", [])]:
-        parts += [page.text("p", ", ".join(f"{name} {version}" for name, version in versions.items()))]
-    write_atomically(folder / "report.html", page.page(f"setpoint-gym: {manifest['suite']}", parts))
+    cautions = [f"Warning: {message}" for message in manifest.get("warnings", [])]
+    if results.failures:
+        cautions.append(f"{len(results.failures)} episode(s) failed. They are listed at the end of this page.")
+    cautions += filter(None, [wording.too_few_seeds(results)])
+    return [page.text("p", f"{manifest['description']} {wording.seeds_text(results)}"), *map(page.warning, cautions)]
+
+
+def _answer(overview: Overview, figures: Figures) -> list[str]:
+    if not (answer := wording.answer(overview)):
+        return []
+    parts = [page.answer(answer), figures["ranking"], page.note(wording.below_zero(overview.main))]
+    return parts + [page.table(wording.winners(overview))] * (len(overview.main_cases) > 1)
+
+
+def _studies(overview: Overview, figures: Figures) -> list[str]:
+    parts = []
+    for argument, sweeps in overview.sweeps.items():
+        parts.append(page.text("h2", f"The result against {argument}"))
+        parts += [page.answer(wording.sweep_answer(sweep)) for sweep in sweeps[:SENTENCES_SHOWN]]
+        parts += [figures[f"sweep-{argument}"], *(_sweep_table(overview, sweep) for sweep in sweeps)]
+    if "communication" in figures:
+        parts += [page.text("h2", "Loss against communication"), figures["communication"]]
+    if overview.regret:
+        parts += [page.text("h2", regret.TITLE), figures.get("regret", "")]
+        parts += [page.table(regret.regret_table(overview.regret)), page.note(regret.EXPLANATION)]
+    if len(overview.bids):
+        parts += [page.text("h2", bids.TITLE), page.table(bids.table_of(overview.bids))]
+        parts += [page.note(bids.EXPLANATION), figures.get("bid", "")]
+    return parts
+
+
+def _sweep_table(overview: Overview, sweep: Sweep) -> str:
+    heading, table = sweep_table(sweep)
+    ends = dict.fromkeys([sweep.values[0], sweep.values[-1]])
+    links = {wording.link_note(overview, sweep.points[sweep.points["value"] == end]): end for end in ends}
+    notes = [f"At {sweep.argument}={end}. {link}" if len(links) > 1 else link for link, end in links.items()]
+    notes.append(wording.below_zero(sweep.points))
+    return page.folded(f"{sweep.case}: {heading}", page.table(table) + "".join(map(page.note, notes)))
+
+
+def _worlds(overview: Overview) -> list[str]:
+    if (table := wording.facts_table(overview)).empty:
+        return []
+    terms = (
+        "“Synthetic” inputs are drawn from the package's own models, and “recorded” ones come from files. The link "
+        "carries the meter's reports to the agent and the agent's commands to the loads. The comparators behind "
+        "regret and “× clairvoyant”, where there are any, always have a perfect link."
+    )
+    return [page.text("h2", "What was played"), page.table(table), page.note(terms)]
+
+
+def _leaderboards(overview: Overview) -> list[str]:
+    summary = overview.results.summary
+    headline = by_case(leaderboard(summary, overview.results.differences))
+    details = by_case(leaderboard(summary, columns=DETAILS | own_metrics(summary)))
+    if not headline:
+        return []
+    boards = {}
+    for case, rows in summary.groupby(CASE, sort=False):
+        if (name := case_name(*case)) in headline:
+            facts = "; ".join(f"{fact}: {value}" for fact, value in overview.facts[name].items() if fact != "link")
+            more = page.folded("More metrics", page.table(details[name]) + page.note(facts))
+            boards[name] = page.table(headline[name]) + page.note(wording.link_note(overview, rows)) + more
+    parts = [page.text("h2", "Leaderboards"), page.note(LEGEND)]
+    for place, name in enumerate(overview.main_cases):
+        parts.append(page.folded(name, boards[name], is_open=place == 0))
+    if points := [page.folded(name, boards[name]) for name in headline if name not in overview.main_cases]:
+        parts.append(page.folded(f"The {len(points)} points of the grids", "".join(points)))
+    shown = {heading for table in [*headline.values(), *details.values()] for heading in table}
+    headings = {name: heading for name, (heading, _) in (HEADLINE | {GAP: (GAP_HEADING, 1)} | DETAILS).items()}
+    terms = [(heading, MEANINGS[name]) for name, heading in headings.items() if heading in shown]
+    return [*parts, page.folded("What the columns mean", page.definitions(terms))]
+
+
+def _rounds(overview: Overview, figures: Figures) -> list[str]:
+    titles = {
+        "tracking": "Tracking",
+        "loss-by-round": "Loss over the rounds",
+        "regret-by-round": "Regret over the rounds",
+    }
+    is_short = len(overview.main_cases) in (1, 2)
+    parts = [page.folded(title, figures[name], is_short) for name, title in titles.items() if name in figures]
+    if any("error" not in row and "objective_curve" not in row for row in overview.results.rows):
+        parts.append(page.note("Agents with episodes from version 0.1 have no loss or regret over the rounds."))
+    return [page.text("h2", "Round by round"), *parts]
 
 
 def _failures(results: Results) -> list[str]:
@@ -42,36 +152,7 @@ def _failures(results: Results) -> list[str]:
     return parts
 
 
-def _leaderboard(results: Results) -> list[str]:
-    summary = results.summary
-    headline, details = leaderboard(summary, results.differences), leaderboard(summary, columns=DETAILS)
-    if headline.empty:
-        return []
-
-    def table(cells: pd.DataFrame, name: str) -> str:
-        return page.table(without_empty_columns(cells[cells["environment"] == name].drop(columns="environment")))
-
-    parts = [page.text("h2", "Leaderboard"), page.text("p", LEGEND)]
-    for name in headline["environment"].unique():
-        parts += [page.text("h3", name), table(headline, name), page.folded("More metrics", table(details, name))]
-    if len(ranked := summary[(summary["study"] == "") & (summary["failed"] == 0)]):
-        parts.append(page.image(plots.png(plots.ranking_figure(ranked)), "Each agent's objective"))
-    return parts
-
-
-def _studies(results: Results) -> list[str]:
-    parts = []
-    if len(rows := studies.sweep(results, "communication", "n_observed", "bandit_probability").query("failed == 0")):
-        figure = plots.png(plots.communication_figure(rows))
-        parts += [page.text("h2", "Loss against communication"), page.image(figure, "Loss against numbers reported")]
-    if curves := studies.regret_curves(results):
-        parts += [page.text("h2", "Regret against the horizon"), page.table(studies.regret_table(curves))]
-        parts += [page.image(plots.png(plots.regret_figure(curves)), "Static regret beside the paper's bounds")]
-    if len(bids := studies.bid_table(results)) and "pjm_precision" in results.summary:
-        parts += [page.text("h2", "The largest bid that scores 0.75")]
-        parts += [
-            page.text("p", "From the mean score, interpolated between the bids that were tried."),
-            page.table(bids),
-        ]
-        parts += [page.image(plots.png(plots.bid_figure(studies.sweep(results, "bid", "bid"))), "Score against bid")]
-    return parts
+def _versions(results: Results) -> list[str]:
+    used = [results.manifest["versions"], *results.manifest.get("resumed_with", [])]
+    lines = [", ".join(f"{name} {version}" for name, version in versions.items()) for versions in used]
+    return [page.text("h2", "Versions"), *map(page.note, lines)]

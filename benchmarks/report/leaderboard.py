@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from setpoint_gym import ENV_IDS
 from setpoint_gym.benchmarks.plan.cases import case_name
-from setpoint_gym.benchmarks.report.columns import GAP, GAP_HEADING, HEADLINE
+from setpoint_gym.benchmarks.report.columns import GAP_HEADING, HEADLINE
 from setpoint_gym.benchmarks.scoring.summary import CASE, FEWEST_SEEDS
 
 Row = Mapping[str, Any]
@@ -48,6 +49,11 @@ def estimate_of(row: Row, name: str, factor: float = 1) -> str:
     return f"{cell} ({defined:.0f} of {row['seeds']} seeds)" if cell and pd.notna(defined) else cell
 
 
+def value_of(row: Row, name: str, factor: float = 1) -> str:
+    """Return the figure without its interval, and with the digits that it has beside it."""
+    return format_estimate(*estimate(row, name, factor)).partition(" [")[0]
+
+
 def agent_name(row: Row) -> str:
     if pd.isna(row.get("training_steps", math.nan)):
         return str(row["agent"])
@@ -61,6 +67,20 @@ def by_pair(differences: pd.DataFrame | None) -> dict[tuple[str, ...], Row]:
     return {tuple(row[key] for key in [*CASE, "agent", "other"]): row for row in rows}
 
 
+def pilots_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """Put the Pilot fleets' rows before the others, because they are the nearest to a real fleet."""
+    return rows.sort_values("env", key=lambda envs: envs.map(lambda env: not is_pilot(env)), kind="stable")
+
+
+def is_pilot(env: str) -> bool:
+    return env in ENV_IDS and ENV_IDS[env][0].endswith("Pilot")
+
+
+def has_penalties(rows: pd.DataFrame) -> bool:
+    """Tell whether the objective is more than the tracking loss, so that loss reduction does not rank the agents."""
+    return "objective" in rows and bool((rows["objective"] > (1 + 1e-4) * rows["tracking_loss"] + 1e-6).any())
+
+
 def leaderboard(
     summary: pd.DataFrame, differences: pd.DataFrame | None = None, columns: Mapping[str, tuple[str, float]] = HEADLINE
 ) -> pd.DataFrame:
@@ -69,12 +89,12 @@ def leaderboard(
     With `differences`, it also gives each agent's gap to the best.
     """
     pairs, rows = by_pair(differences), []
-    for (env, settings), case in summary[summary["study"] != "bid"].groupby(CASE, sort=False):
+    for (env, settings), case in pilots_first(summary[summary["study"] != "bid"]).groupby(CASE, sort=False):
         for row in case.to_dict("records"):
             cells = {"environment": case_name(env, settings), "agent": agent_name(row)}
             cells |= {heading: estimate_of(row, name, factor) for name, (heading, factor) in columns.items()}
             behind = pairs.get((env, settings, row["agent"], case["agent"].iloc[0]), {})
-            cells[columns.get(GAP, (GAP_HEADING,))[0]] = estimate_of(behind, "objective_per_round")
+            cells[GAP_HEADING] = estimate_of(behind, "objective_per_round")
             cells["seeds"] = str(row["seeds"]) if case["seeds"].nunique() > 1 else ""
             cells["failed"] = f"{row['failed']} failed" if row["failed"] else ""
             rows.append(cells)

@@ -22,11 +22,13 @@ LATEX = (
 
 
 def to_markdown(table: pd.DataFrame) -> str:
-    escapes = str.maketrans({mark: f"\\{mark}" for mark in "\\|<*`"} | {"\n": " "})
     lines = [list(table), ["---"] * table.shape[1], *table.to_numpy().tolist()]
-    return "".join(
-        f"| {' | '.join(str(cell).translate(escapes).replace('](', '] (') for cell in line)} |\n" for line in lines
-    )
+    return "".join(f"| {' | '.join(markdown_text(str(cell)) for cell in line)} |\n" for line in lines)
+
+
+def markdown_text(text: str) -> str:
+    escapes = str.maketrans({mark: f"\\{mark}" for mark in "\\|<*`$"} | {"\n": " "})
+    return text.translate(escapes).replace("](", "] (")
 
 
 def to_latex(table: pd.DataFrame) -> str:

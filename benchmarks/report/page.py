@@ -24,7 +24,7 @@ def text(tag: str, content: str) -> str:
 
 def answer(content: str) -> str:
     """The sentence that a reader should see first."""
-    return f'<p class="answer">{escape(content)}</p>'
+    return f'<p class="answer">{escape(content)}</p>' if content else ""
 
 
 def warning(content: str) -> str:
@@ -33,7 +33,7 @@ def warning(content: str) -> str:
 
 def note(content: str) -> str:
     """Small print, such as how to read a table."""
-    return f'<p class="note">{escape(content)}</p>'
+    return f'<p class="note">{escape(content)}</p>' if content else ""
 
 
 def definitions(terms: Iterable[tuple[str, str]]) -> str:
@@ -55,9 +55,9 @@ def figure(png: bytes, description: str, caption: str) -> str:
     return f"<figure>{image(png, description)}{text('figcaption', caption)}</figure>"
 
 
-def folded(label: str, content: str) -> str:
+def folded(label: str, content: str, is_open: bool = False) -> str:
     """`content` is made of other pieces."""
-    return f"<details>{text('summary', label)}{content}</details>"
+    return f"<details{' open' * is_open}>{text('summary', label)}{content}</details>"
 
 
 def _cell(content: str) -> str:

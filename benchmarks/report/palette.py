@@ -66,4 +66,4 @@ def looks_of(agents: Iterable[str]) -> Looks:
 
 
 def _parent(name: str) -> Look | None:
-    return next((look for kind, look in BUILT_IN.items() if re.match(rf"{kind}[, -]", name)), None)
+    return next((look for kind, look in BUILT_IN.items() if re.match(rf"(.*: )?{kind}([, -]|$)", name)), None)

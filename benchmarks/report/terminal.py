@@ -1,6 +1,7 @@
 """What the command line prints. Users' names are passed as `Text`, so that no markup in them is read."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
 import pandas as pd
@@ -10,8 +11,14 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from setpoint_gym.benchmarks.report import studies
-from setpoint_gym.benchmarks.report.leaderboard import leaderboard, to_markdown, without_empty_columns
+from setpoint_gym.benchmarks.report import wording
+from setpoint_gym.benchmarks.report.columns import GAP, HEADLINE, chosen_columns
+from setpoint_gym.benchmarks.report.folders import Folders, combined, setting_differences
+from setpoint_gym.benchmarks.report.leaderboard import by_case, leaderboard
+from setpoint_gym.benchmarks.report.markup import latex_comment, markdown_text, to_latex, to_markdown
+from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.studies import bids, regret
+from setpoint_gym.benchmarks.report.studies.sweeps import sweep_table
 from setpoint_gym.benchmarks.results.tables import Results
 
 
@@ -19,8 +26,11 @@ def say(message: str, error: bool = False) -> None:
     Console(stderr=error).print(Text(" ".join(message.split())), soft_wrap=True)
 
 
-def print_table(cells: pd.DataFrame, title: str = "", markdown: bool = False) -> None:
+def print_table(cells: pd.DataFrame, title: str = "", markdown: bool = False, *, latex: bool = False) -> None:
     if cells.empty:
+        return
+    if latex:
+        print(latex_comment(title), to_latex(cells), sep="\n")
         return
     if markdown:
         print(to_markdown(cells))
@@ -35,17 +45,59 @@ def print_table(cells: pd.DataFrame, title: str = "", markdown: bool = False) ->
     console.print(table)
 
 
-def print_results(results: Results, markdown: bool = False) -> None:
+def print_results(
+    results: Results, markdown: bool = False, *, latex: bool = False, columns: Sequence[str] = ()
+) -> None:
+    """Print the leaderboards and the studies' tables. `columns` names the leaderboards' metrics, as the summary does.
+
+    Notes go to stderr, so that stdout can be saved as a Markdown or LaTeX file.
+    """
     if not results.rows:
         return
-    cells = leaderboard(results.summary, results.differences)
-    if markdown:
-        print_table(cells, markdown=True)
-    elif not cells.empty:
-        for name, case in cells.groupby("environment", sort=False):
-            print_table(without_empty_columns(case.drop(columns="environment")), name)
-    print_table(studies.bid_table(results), "The largest bid that scores 0.75", markdown)
-    print_table(studies.regret_table(studies.regret_curves(results)), "Regret against the horizon", markdown)
+    overview, summary = Overview(results), results.summary
+    if columns:
+        cells = leaderboard(summary, results.differences if GAP in columns else None, chosen_columns(summary, columns))
+    else:
+        cells = leaderboard(summary[summary["study"] != "sweep"], results.differences, HEADLINE)
+    title = f"Means with bootstrap 95 % intervals. {wording.seeds_text(results)} It needs the package booktabs."
+    for name, table in ({title: cells} if markdown or latex else by_case(cells)).items():
+        print_table(table, name, markdown, latex=latex)
+    for sweep in (sweep for sweeps in overview.sweeps.values() for sweep in sweeps):
+        heading, table = sweep_table(sweep)
+        if markdown:
+            print(markdown_text(f"{sweep.case}: {heading}"), end="\n\n")
+        print_table(table, f"{sweep.case}: {heading}", markdown, latex=latex)
+    print_table(bids.table_of(overview.bids), bids.CAPTION, markdown, latex=latex)
+    print_table(regret.regret_table(overview.regret), regret.TITLE, markdown, latex=latex)
+    for note in filter(None, [wording.below_zero(summary), wording.too_few_seeds(results)]):
+        say(f"note: {note}", error=True)
+
+
+def print_folders(
+    folders: Folders, markdown: bool = False, *, latex: bool = False, columns: Sequence[str] = ()
+) -> None:
+    """Print the tables of one result folder or of several, where their settings differ, and their stored warnings."""
+    if markdown and latex:
+        raise ValueError("give either --markdown or --latex, not both")
+    print_results(combined(folders), markdown, latex=latex, columns=columns)
+    if len(folders) > 1:
+        differences = setting_differences(folders)
+        print_table(differences, "Where the folders' settings differ", markdown, latex=latex)
+        if differences.empty:
+            say("note: the folders have the same settings", error=True)
+        elif "seeds" in set(differences.iloc[:, 0]):
+            say(
+                "note: each mean is over its own folder's seeds, and each gap over the seeds that both agents played",
+                error=True,
+            )
+    for name, results in folders.items():
+        prefix = f"{name}: " * (len(folders) > 1)
+        for message in results.manifest.get("warnings", []):
+            say(f"warning: {prefix}{message}", error=True)
+        with warnings.catch_warnings(record=True, action="always") as unfinished:
+            results.warn_if_unfinished()
+        for each in unfinished:
+            say(f"warning: {prefix}{each.message}", error=True)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Analyses across the cases of a grid: the largest bid that qualifies, and how regret grows with the horizon."""
+"""Analyses across the cases of a grid: the largest bid, the growth of regret, and sweeps of any argument."""
 
 from setpoint_gym.benchmarks.report.studies.bids import bid_table, largest_bid
 from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from setpoint_gym.benchmarks.plan.cases import case_name
-from setpoint_gym.benchmarks.report.columns import DETAILS, HEADLINE
+from setpoint_gym.benchmarks.report.columns import COSTS, DETAILS, HEADLINE
 from setpoint_gym.benchmarks.report.leaderboard import seeds_behind, without_empty_columns
-from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep, with_resamples
+from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep
 from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.pjm import QUALIFYING_SCORE
 from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 from setpoint_gym.checks import Array
 
 TITLE = f"The largest bid that scores {QUALIFYING_SCORE}"
-COSTS = ("degree_hours", "energy_short_kwh", "switches_per_hour")
+CAPTION = f"{TITLE}, with the costs at that bid (and at the smallest bid)"
 EXPLANATION = (
     "A bid is the capacity offered, as a share of the fleet's flexibility. The largest bid is where the mean score "
     f"falls through {QUALIFYING_SCORE}, interpolated between the bids that were tried: “none” means that no bid "
@@ -33,7 +33,11 @@ def largest_bid(bids: Array, scores: Array) -> float:
 
 
 def bid_table(results: Results) -> pd.DataFrame:
-    points, rows = with_resamples(results, "bid", sweep(results, "bid", "bid")), []
+    return table_of(sweep(results, "bid", "bid"))
+
+
+def table_of(points: pd.DataFrame) -> pd.DataFrame:
+    rows = []
     for (env, fixed, agent), series in points.groupby(SERIES, sort=False):
         own = series.sort_values("x")
         row = {"environment": case_name(env, fixed), "agent": agent} | _bid_cells(own, "precision")
@@ -67,7 +71,7 @@ def _bid_cells(own: pd.DataFrame, kind: str) -> dict[str, str]:
     if min(seeds_behind(row, score) for row in own.to_dict("records")) >= FEWEST_SEEDS:
         resampled = _largest_bids(bids, np.array([each[score][1:] for each in own["resamples"]]))
         found += list(np.percentile(np.where(np.isnan(resampled), -np.inf, resampled), [2.5, 97.5], method="nearest"))
-    kw = own["capacity_kw"].to_numpy() if "capacity_kw" in own else bids * np.nan
+    kw = own["capacity_kw"].to_numpy()
     return dict(zip(headings, (_text(found, bids, bids, ".2f"), _text(found, bids, kw, _digits(kw))), strict=True))
 
 

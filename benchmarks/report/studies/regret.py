@@ -8,7 +8,7 @@ import pandas as pd
 
 from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report.leaderboard import estimate_of, seeds_behind, without_empty_columns
-from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep, with_resamples
+from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep
 from setpoint_gym.benchmarks.report.studies.growth import exponent_interval, fitted_exponent, verdict
 from setpoint_gym.benchmarks.report.studies.paper_bounds import case_bound
 from setpoint_gym.benchmarks.results.tables import Results
@@ -29,7 +29,7 @@ def regret_curves(results: Results) -> Curves:
 
     A horizon at which the regret is not defined keeps its row. A series in which an episode failed has no `x`.
     """
-    rows = with_resamples(results, "regret", sweep(results, "regret", "horizon", "bandit_probability"))
+    rows = sweep(results, "regret", "horizon", "bandit_probability")
     rows, curves = rows.assign(static_regret=rows.get("static_regret", math.nan)), {}
     for (env, fixed, agent), group in rows.groupby(SERIES, sort=False):
         for probability, own in _by_probability(group.sort_values("x")):

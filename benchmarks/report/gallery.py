@@ -1,0 +1,72 @@
+"""Which pictures a result folder has, and how to read each."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from setpoint_gym.benchmarks.report import plots, running
+from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.studies.regret import measured
+
+BANDS = "Bands are 95 % intervals."
+
+
+class Picture(NamedTuple):
+    figure: Figure
+    description: str
+    caption: str
+
+
+def pictures(overview: Overview) -> Iterator[tuple[str, Picture]]:
+    """Yield each picture with the name of its file."""
+    yield from _comparisons(overview)
+    yield from _studies(overview)
+    yield from _rounds(overview)
+
+
+def _comparisons(overview: Overview) -> Iterator[tuple[str, Picture]]:
+    if len(ranked := overview.main.query("failed == 0")):
+        caption = "The best agent is at the top of each panel. Lines are 95 % intervals. A shaded part of an axis is worse than a fleet that stays at its baseline, and is logarithmic."
+        yield "ranking", Picture(plots.ranking_figure(ranked, overview.looks), "Each agent's result", caption)
+    for argument, sweeps in overview.sweeps.items():
+        has_rivals = any(len(each.rivals) for each in sweeps)
+        caption = BANDS + " A level line is an agent that does not take this argument." * has_rivals
+        figure = plots.sweep_figure(sweeps, overview.looks)
+        yield f"sweep-{argument}", Picture(figure, f"The result against {argument}", caption)
+
+
+def _studies(overview: Overview) -> Iterator[tuple[str, Picture]]:
+    looks = overview.looks
+    if "pjm_precision" in overview.bids:
+        yield "bid", Picture(plots.bid_figure(overview.bids, looks), "The score against the bid", BANDS)
+    if len(overview.communication):
+        caption = f"The fleet always reports its total, and each metered load adds its own readings. {BANDS}"
+        figure = plots.communication_figure(overview.communication, looks)
+        yield "communication", Picture(figure, "Loss against the numbers reported", caption)
+    if any(len(measured(curve)) for curve in overview.regret.values()):
+        caption = f"The dashed line shows the slope of the paper's bound. It is scaled to meet the last point. {BANDS}"
+        yield (
+            "regret",
+            Picture(plots.regret_figure(overview.regret, looks), "Static regret against the horizon", caption),
+        )
+
+
+def _rounds(overview: Overview) -> Iterator[tuple[str, Picture]]:
+    looks = overview.looks
+    caption = "The power that each agent delivers, beside the setpoint, at the start of one episode."
+    yield (
+        "tracking",
+        Picture(plots.tracking_figure(overview.results.rows, looks), "Setpoint and delivered power", caption),
+    )
+    if losses := running.loss_curves(overview):
+        caption = f"Each point is the mean over the seeds and over the rounds since the point before. {BANDS}"
+        yield "loss-by-round", Picture(plots.loss_figure(losses, looks), "Tracking loss over the rounds", caption)
+    regrets = {comparator: running.regret_so_far(overview, comparator) for comparator in running.COMPARATORS}
+    if any(regrets.values()):
+        caption = (
+            "Regret is the agent's objective so far minus a comparator's. For static regret that is the best fixed "
+            "signal for the whole episode, which an agent can beat by following the setpoint. For dynamic regret it "
+            f"is the clairvoyant, who knows each setpoint and the loads' mean responses in advance. {BANDS}"
+        )
+        yield "regret-by-round", Picture(plots.running_regret_figure(regrets, looks), "Regret over the rounds", caption)

@@ -1,0 +1,75 @@
+"""A result folder, sorted for a reader: its main cases, its studies, and what each case was."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from setpoint_gym.benchmarks.plan.cases import case_name
+from setpoint_gym.benchmarks.report.facts import Facts, rebuilt_facts
+from setpoint_gym.benchmarks.report.leaderboard import pilots_first
+from setpoint_gym.benchmarks.report.palette import Looks, looks_of
+from setpoint_gym.benchmarks.report.studies.grid import sweep
+from setpoint_gym.benchmarks.report.studies.regret import Curves, regret_curves
+from setpoint_gym.benchmarks.report.studies.sweeps import AGENT_PREFIX, Sweep, find_sweeps, sweeps_of
+from setpoint_gym.benchmarks.results.tables import Results
+from setpoint_gym.benchmarks.scoring.summary import CASE
+
+
+@dataclass(frozen=True)
+class Overview:
+    """It needs at least one finished episode."""
+
+    results: Results
+
+    @cached_property
+    def main(self) -> pd.DataFrame:
+        """The summary's rows for the cases that were asked for in their own right, and not as points of a grid."""
+        wanted = {
+            (entry["env"], entry["settings"])
+            for entry in self.results.manifest["entries"]
+            if not entry["study"] and all(each["argument"].startswith(AGENT_PREFIX) for each in sweeps_of(entry))
+        }
+        summary = self.results.summary
+        is_wanted = pd.MultiIndex.from_frame(summary[CASE]).isin(list(wanted))
+        return pilots_first(summary[is_wanted & (summary["study"] == "")])
+
+    @cached_property
+    def main_cases(self) -> dict[str, pd.DataFrame]:
+        return {case_name(*case): rows for case, rows in self.main.groupby(CASE, sort=False)}
+
+    @cached_property
+    def sweeps(self) -> dict[str, list[Sweep]]:
+        return find_sweeps(self.results)
+
+    @cached_property
+    def bids(self) -> pd.DataFrame:
+        return pilots_first(sweep(self.results, "bid", "bid"))
+
+    @cached_property
+    def communication(self) -> pd.DataFrame:
+        return sweep(self.results, "communication", "n_observed", "bandit_probability").query("failed == 0")
+
+    @cached_property
+    def regret(self) -> Curves:
+        return regret_curves(self.results)
+
+    @cached_property
+    def looks(self) -> Looks:
+        """They follow the order in which the agents were entered, so that more seeds change no colour."""
+        entered = [entry["agent"] for entry in self.results.manifest["entries"]]
+        series = [name for sweeps in self.sweeps.values() for each in sweeps for name in each.points["series"]]
+        places = {name: place for place, name in enumerate(dict.fromkeys(entered))}
+        agents = sorted(set(self.results.summary["agent"]), key=lambda name: (places.get(name, -1), name))
+        return looks_of([*series, *agents])
+
+    @cached_property
+    def facts(self) -> dict[str, Facts]:
+        """What each case was, by its name."""
+        stored, rebuilt, facts = self.results.manifest.get("facts", {}), dict[str, Facts](), {}
+        for entry in self.results.manifest["entries"]:
+            name = case_name(entry["env"], entry["settings"])
+            if name not in stored and entry["world"] not in rebuilt:
+                rebuilt[entry["world"]] = rebuilt_facts(entry["env"], entry["arguments"])
+            facts[name] = stored[name] if name in stored else rebuilt[entry["world"]]
+        return facts

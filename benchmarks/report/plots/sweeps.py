@@ -1,0 +1,57 @@
+"""The result against a swept argument."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from setpoint_gym.benchmarks.report import canvas
+from setpoint_gym.benchmarks.report.columns import COSTS, DETAILS, HEADLINE
+from setpoint_gym.benchmarks.report.leaderboard import estimate, has_penalties
+from setpoint_gym.benchmarks.report.palette import Looks
+from setpoint_gym.benchmarks.report.studies.sweeps import AXIS_LABELS, Sweep
+
+
+def sweep_figure(sweeps: list[Sweep], looks: Looks) -> Figure:
+    """A row for each case: the loss reduction, and beside it the wear, the cost to customers or the objective."""
+    shown, left_out = canvas.first_few(sweeps, canvas.LARGEST_PANEL_COUNT // 2)
+    figure, axes = canvas.panels(2 * len(shown), height=3.5)
+    axes[0].get_gridspec().set_width_ratios([3, 2])
+    for sweep, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
+        lowest = _draw(left, sweep, looks, "loss_reduction")
+        canvas.reduction_axis(left, "y", lowest)
+        canvas.set_title(left, sweep.case)
+        _draw(right, sweep, looks, metric := _second_metric(sweep))
+        if metric == "objective_per_round":
+            canvas.log_axis(right, "y")
+        else:
+            right.set_ylim(bottom=0)
+    is_squeezed = any(panel.get_yscale() == "function" for panel in axes)
+    canvas.set_small_print(figure, left_out + canvas.BELOW_ZERO * is_squeezed)
+    canvas.shared_legend(figure)
+    return figure
+
+
+def _second_metric(sweep: Sweep) -> str:
+    costs = [name for name in COSTS if name in sweep.points and sweep.points[name].notna().any()]
+    return costs[0] if costs and not has_penalties(sweep.points) else "objective_per_round"
+
+
+def _draw(panel: Any, sweep: Sweep, looks: Looks, metric: str) -> float:
+    """Return the lowest value drawn. A point at which an episode failed is left out."""
+    (heading, factor), values, lowest = (HEADLINE | DETAILS)[metric], sweep.values, 0.0
+    x = np.array(values, float) if sweep.is_numeric else np.arange(len(values))
+    for name, rows in sweep.series().items():
+        estimates = [estimate({} if row.get("failed") else row, metric, factor) for row in rows]
+        canvas.band(panel, x, estimates, looks[name], name)
+        lowest = np.nanmin([lowest, *(value for value, *_ in estimates)])
+    for row in sweep.rivals.to_dict("records"):
+        level = estimate(row, metric, factor)
+        canvas.band(panel, x[[0, -1]], [level, level], looks[row["agent"]], row["agent"], marker="", linewidth=1)
+        lowest = np.nanmin([lowest, level[0]])
+    if sweep.is_numeric:
+        canvas.log_axis(panel, "x")
+    else:
+        panel.set_xticks(x, [canvas.plain(value, max(8, 48 // len(values))) for value in values], fontsize=8)
+    panel.set(xlabel=canvas.plain(AXIS_LABELS.get(sweep.argument, sweep.argument)), ylabel=heading)
+    return lowest

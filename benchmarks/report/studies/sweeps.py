@@ -1,0 +1,105 @@
+"""How the result changes with one argument of the environment or of an agent."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from setpoint_gym.benchmarks.plan.cases import case_name
+from setpoint_gym.benchmarks.report.leaderboard import Row, estimate_of, has_penalties, pilots_first
+from setpoint_gym.benchmarks.report.studies.grid import part
+from setpoint_gym.benchmarks.results.store import Record
+from setpoint_gym.benchmarks.results.tables import Results
+from setpoint_gym.benchmarks.scoring.summary import CASE, method_of
+
+AGENT_PREFIX = "agent."
+AXIS_LABELS = {
+    "meter_delay_seconds": "delay of the meter's reports, s",
+    "meter_loss": "share of the meter's reports that is lost",
+    "meter_noise": "meter noise, as a share of the fleet's range",
+    "command_delay_seconds": "delay of the commands, s",
+    "command_loss": "share of the commands that is lost",
+}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One argument's values on one case."""
+
+    argument: str
+    case: str
+    """The case's name, without that argument."""
+    points: pd.DataFrame
+    """Rows of the summary, with the argument's `value` as text and the agent's name along the sweep as `series`."""
+    rivals: pd.DataFrame
+    """If the argument is an agent's: the rows of the other agents on the case."""
+
+    @property
+    def is_numeric(self) -> bool:
+        numbers = pd.to_numeric(self.points["value"], errors="coerce")
+        return bool((numbers.abs() < float("inf")).all())
+
+    @property
+    def values(self) -> list[str]:
+        given = list(self.points["value"].unique())
+        return sorted(given, key=float) if self.is_numeric else given
+
+    def series(self) -> dict[str, list[Row]]:
+        """Return each agent's row for each of the `values`. The row is empty where the agent did not play."""
+        rows = {(row["series"], row["value"]): row for row in self.points.to_dict("records")}
+        values = self.values
+        return {name: [rows.get((name, value), {}) for value in values] for name in self.points["series"].unique()}
+
+
+def sweeps_of(entry: Record) -> list[Record]:
+    """Return the sweeps that an entry is a point of. The other studies have analyses of their own."""
+    return entry.get("sweeps", []) if entry["study"] in ("", "sweep") else []
+
+
+def find_sweeps(results: Results) -> dict[str, list[Sweep]]:
+    """Return the sweeps of each argument."""
+    own = part(results, lambda entry: bool(sweeps_of(entry)))
+    if not own.rows:
+        return {}
+    rows = {(row["env"], row["settings"], row["agent"]): row for row in own.summary.to_dict("records")}
+    points = [point for entry in own.manifest["entries"] for point in _points(entry, rows)]
+    table = pilots_first(pd.DataFrame(points)).drop_duplicates(["argument", "case", "series", "value"])
+    found: dict[str, list[Sweep]] = {}
+    for (argument, case), group in table.groupby(["argument", "case"], sort=False):
+        others = results.summary.merge(group[CASE].drop_duplicates())
+        is_rival = ~others["agent"].isin(group["agent"]) & (others["failed"] == 0) & argument.startswith(AGENT_PREFIX)
+        found.setdefault(argument, []).append(Sweep(argument, case, group, others[is_rival]))
+    return found
+
+
+def sweep_table(sweep: Sweep) -> tuple[str, pd.DataFrame]:
+    """Return what the cells hold, and a table with a row for each value and a column for each agent."""
+    if has_penalties(sweep.points):
+        metric, factor, heading = "objective_per_round", 1, "objective a round, kW²"
+    else:
+        metric, factor, heading = "loss_reduction", 100, "loss reduction, %"
+    if "switches_per_hour" in sweep.points and sweep.points["switches_per_hour"].notna().any():
+        heading += " (switches an hour)"
+    cells = {name: [_cell(row, metric, factor) for row in rows] for name, rows in sweep.series().items()}
+    table = pd.DataFrame(cells)
+    table.insert(0, sweep.argument, sweep.values, allow_duplicates=True)
+    return heading, table
+
+
+def _cell(row: Row, metric: str, factor: float) -> str:
+    if row.get("failed"):
+        return f"{row['failed']} failed"
+    switches = row.get("switches_per_hour")
+    return estimate_of(row, metric, factor) + (f" ({switches:.1f})" if pd.notna(switches) else "")
+
+
+def _points(entry: Record, rows: dict[Any, Row]) -> list[Record]:
+    case = entry["env"], entry["settings"]
+    pooled = (*case, entry["agent"]) not in rows  # as one of a recipe's training runs
+    if (row := rows.get((*case, method_of(entry["agent"], pooled)))) is None:
+        return []
+    points = []
+    for each in sweeps_of(entry):
+        fixed = " ".join(f"{name}={text}" for name, text in entry["arguments"].items() if name != each["argument"])
+        points.append({**row, **each, "series": method_of(each["series"], pooled), "case": case_name(case[0], fixed)})
+    return points

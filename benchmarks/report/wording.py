@@ -1,0 +1,168 @@
+"""The results in sentences: who is best, on which seeds and worlds, and what a reader could misread."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import pandas as pd
+
+from setpoint_gym.benchmarks.plan.cases import case_name
+from setpoint_gym.benchmarks.report.columns import HEADLINE
+from setpoint_gym.benchmarks.report.facts import PERFECT_LINK
+from setpoint_gym.benchmarks.report.leaderboard import (
+    Row,
+    agent_name,
+    by_pair,
+    estimate,
+    estimate_of,
+    has_penalties,
+    value_of,
+    without_empty_columns,
+)
+from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.studies.sweeps import Sweep
+from setpoint_gym.benchmarks.results.tables import Results
+from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
+
+VALUES_LISTED = 3
+BELOW_ZERO = (
+    "A loss reduction below 0 means that the fleet was further from the setpoint than if it had stayed exactly at its "
+    "baseline, the power that it is expected to draw with no signal."
+)
+IDLE_BELOW_ZERO = "That is so even for idle, which sends no signal, because loads that run by their own rules stray from the baseline."
+
+
+def answer(overview: Overview) -> str:
+    """Say who is best. It is empty if no agent has finished a main case."""
+    if not (ranked := _ranked(overview)):
+        return ""
+    name, (best, *others) = next(iter(ranked.items()))
+    text = f"On {name}, {agent_name(best)} {'is best. It ' * bool(others)}{_result(best, overview.main_cases[name])}."
+    if others:
+        lead = _lead(by_pair(overview.results.differences), best, others[0])
+        text += f" Next is {agent_name(others[0])}, which {_result(others[0], overview.main_cases[name])}"
+        text += "; these seeds do not tell the two apart." if lead == "no" else "."
+    contests = [rows[0]["agent"] for rows in ranked.values() if len(rows) > 1]
+    if len(contests) > 1:
+        [(winner, wins)] = Counter(contests).most_common(1)
+        text += f" Of {len(contests)} cases, {winner} is first in {'all' if wins == len(contests) else wins}."
+    return text
+
+
+def winners(overview: Overview) -> pd.DataFrame:
+    """Return a row for each main case, with its best agent and the next."""
+    pairs, rows = by_pair(overview.results.differences), []
+    names = ["loss_reduction", "switches_per_hour", *["objective_per_round"] * has_penalties(overview.main)]
+    for name, (best, *others) in _ranked(overview).items():
+        cells = {"environment": name, "best agent": agent_name(best)}
+        cells |= {HEADLINE[metric][0]: estimate_of(best, metric, HEADLINE[metric][1]) for metric in names}
+        cells["next"] = agent_name(others[0]) if others else ""
+        cells["lead beyond chance"] = _lead(pairs, best, others[0]) if others else ""
+        rows.append(cells)
+    return without_empty_columns(pd.DataFrame(rows))
+
+
+def sweep_answer(sweep: Sweep) -> str:
+    """Say who is best at each end of an environment's sweep, or which value suits an agent best."""
+    if (finished := sweep.points.query("failed == 0")).empty:
+        return ""
+    finished = finished.sort_values("objective_per_round", kind="stable")
+    if sweep.argument.startswith("agent."):
+        best = finished.to_dict("records")[0]
+        return f"On {sweep.case}, {best['series']} does best at {best['value']}, where it {_result(best, finished)}."
+    at_value = {row["value"]: row for row in finished.drop_duplicates("value").to_dict("records")}
+    played = [value for value in sweep.values if value in at_value]
+    verb = " is best and" * (finished["series"].nunique() > 1)
+    ends = [at_value[value] for value in dict.fromkeys([played[0], played[-1]])]
+    sentences = [f"at {row['value']}, {row['series']}{verb} {_result(row, finished)}" for row in ends]
+    return f"On {sweep.case}: {'; '.join(sentences)}."
+
+
+def seeds_text(results: Results) -> str:
+    """Say which seeds were asked for, in the main cases and in each study."""
+    by_study: dict[str, dict[str, None]] = {}
+    for entry in results.manifest["entries"]:
+        by_study.setdefault(entry["study"], {})[spans(entry["seeds"])] = None
+    texts = {study: " or ".join(each) for study, each in by_study.items()}
+    if len(set(texts.values())) == 1:
+        return f"Seeds: {next(iter(texts.values()))}."
+    return f"Seeds: {'; '.join(f'{text} in the {study} study' if study else text for study, text in texts.items())}."
+
+
+def spans(seeds: Iterable[int]) -> str:
+    """Return seeds as in `0–4, 7`."""
+    chosen = set(seeds)
+    firsts, lasts = (sorted(seed for seed in chosen if seed + step not in chosen) for step in (-1, 1))
+    return ", ".join(
+        f"{first}–{last}" if first < last else f"{first}" for first, last in zip(firsts, lasts, strict=True)
+    )
+
+
+def too_few_seeds(results: Results) -> str:
+    seeds = results.summary["seeds"] - results.summary["failed"]
+    if not (few := seeds[(seeds > 0) & (seeds < FEWEST_SEEDS)]).size:
+        return ""
+    subject = "These figures" if len(few) == (seeds > 0).sum() else "Some figures"
+    return (
+        f"{subject} come from only {spans(few)} seed{'s' * bool(few.max() > 1)}, too few for an interval, so none is shown and the order "
+        f"of the agents may be chance. Use at least {FEWEST_SEEDS} seeds, and 20 or more to publish."
+    )
+
+
+def below_zero(summary: pd.DataFrame) -> str:
+    """Explain a negative loss reduction, if there is one."""
+    agents = summary["agent"][summary["loss_reduction"] < -1e-6] if "loss_reduction" in summary else pd.Series()
+    return f"{BELOW_ZERO} {IDLE_BELOW_ZERO}" if "idle" in set(agents) else BELOW_ZERO * bool(len(agents))
+
+
+def link_note(overview: Overview, rows: pd.DataFrame) -> str:
+    """Say which link the agents and the comparators had in one case."""
+    link = overview.facts[case_name(*rows[["env", "settings"]].iloc[0])].get("link")
+    compared = rows.filter(["best_fixed_objective", "clairvoyant_objective"]).notna().any(axis=None)
+    if link == PERFECT_LINK:
+        return f"The agents{' and the comparators' * bool(compared)} had a perfect link."
+    comparators = " The comparators behind regret and “× clairvoyant” had a perfect link." * bool(compared)
+    return f"The agents' link: {link}.{comparators}" if link else ""
+
+
+def facts_table(overview: Overview) -> pd.DataFrame:
+    """Return a row for each fact, and a column for each fleet."""
+    fleets: dict[str, dict[str, dict[str, None]]] = {}
+    for facts in filter(None, map(overview.facts.get, [*overview.main_cases, *overview.facts])):
+        for name, value in facts.items():
+            fleets.setdefault(facts["fleet"], {}).setdefault(name, {})[value] = None
+    cells = {
+        fleet: {
+            name: "; or ".join(values) if len(values) <= VALUES_LISTED else "differs from case to case"
+            for name, values in own.items()
+            if name != "fleet"
+        }
+        for fleet, own in fleets.items()
+    }
+    return pd.DataFrame(cells).fillna("").rename_axis("fleet").reset_index()
+
+
+def _ranked(overview: Overview) -> dict[str, list[Row]]:
+    finished = {name: case.query("failed == 0").to_dict("records") for name, case in overview.main_cases.items()}
+    return {name: rows for name, rows in finished.items() if rows}
+
+
+def _result(row: Row, case: pd.DataFrame) -> str:
+    """Finish a sentence that begins with an agent."""
+    reduction, parts = row["loss_reduction"], []
+    if has_penalties(case) or pd.isna(reduction):
+        parts.append(f"has an objective of {value_of(row, 'objective_per_round')} kW² a round")
+    if pd.notna(reduction):
+        share = value_of(row, "loss_reduction", 100).lstrip("-")
+        parts.append(
+            f"removes {share} % of the tracking loss" if reduction >= 0 else f"adds {share} % to the tracking loss"
+        )
+    switches = row.get("switches_per_hour")
+    return " and ".join(parts) + (f", with {switches:.1f} switches an hour" if pd.notna(switches) else "")
+
+
+def _lead(pairs: dict[tuple[str, ...], Row], best: Row, other: Row) -> str:
+    """Say whether the paired interval of the gap between two agents lies above 0."""
+    _, low, _ = estimate(
+        pairs.get((best["env"], best["settings"], other["agent"], best["agent"]), {}), "objective_per_round"
+    )
+    return "too few shared seeds" if pd.isna(low) else "yes" if low > 0 else "no"
