@@ -15,7 +15,6 @@ from setpoint_gym.benchmarks.report.palette import SLATE, Look
 LARGEST_PANEL_COUNT = 16
 # Below 0 %, each factor of ten takes as much room as this many points above.
 DECADE_POINTS = 14
-BELOW_ZERO = "The shaded part, below 0 %, is worse than a fleet that stays at its baseline. Its scale is logarithmic."
 # Journals refuse PDFs with Type 3 fonts. The salt and the missing dates make the same plot the same file.
 FILE_SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "setpoint-gym"}
 FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -126,6 +125,11 @@ def reduction_axis(panel: Any, which: str, lowest: float) -> None:
     axis.set_major_formatter(FuncFormatter(number_label))
     (panel.axvspan if which == "x" else panel.axhspan)(bottom, 0, color="black", alpha=0.06, linewidth=0)
     panel.set(**{f"{which}lim": (bottom, 103)})
+
+
+def below_zero_note(figure: Figure) -> str:
+    is_shaded = any("function" in (panel.get_xscale(), panel.get_yscale()) for panel in figure.axes)
+    return "The shaded part, below 0 %, is worse than a fleet at its baseline. Its scale is logarithmic." * is_shaded
 
 
 def _squeeze(percent: Any) -> Any:

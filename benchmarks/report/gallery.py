@@ -27,8 +27,9 @@ def pictures(overview: Overview) -> Iterator[tuple[str, Picture]]:
 
 def _comparisons(overview: Overview) -> Iterator[tuple[str, Picture]]:
     if len(ranked := overview.main.query("failed == 0")):
-        caption = "The best agent is at the top of each panel. Lines are 95 % intervals. A shaded part of an axis is worse than a fleet that stays at its baseline, and is logarithmic."
-        yield "ranking", Picture(plots.ranking_figure(ranked, overview.looks), "Each agent's result", caption)
+        figure = plots.ranking_figure(ranked, overview.looks)
+        caption = "The best agent is at the top of each panel. Lines are 95 % intervals."
+        yield "ranking", Picture(figure, "Each agent's result", caption)
     for argument, sweeps in overview.sweeps.items():
         has_rivals = any(len(each.rivals) for each in sweeps)
         caption = BANDS + " A level line is an agent that does not take this argument." * has_rivals

@@ -28,7 +28,7 @@ BELOW_ZERO = (
     "A loss reduction below 0 means that the fleet was further from the setpoint than if it had stayed exactly at its "
     "baseline, the power that it is expected to draw with no signal."
 )
-IDLE_BELOW_ZERO = "That is so even for idle, which sends no signal, because loads that run by their own rules stray from the baseline."
+IDLE_BELOW_ZERO = "Even idle, which sends no signal, is below 0, because the loads stray from it by themselves."
 
 
 def answer(overview: Overview) -> str:
@@ -102,9 +102,10 @@ def too_few_seeds(results: Results) -> str:
     if not (few := seeds[(seeds > 0) & (seeds < FEWEST_SEEDS)]).size:
         return ""
     subject = "These figures" if len(few) == (seeds > 0).sum() else "Some figures"
+    count = "one seed" if few.max() == 1 else f"{spans(few)} seeds"
     return (
-        f"{subject} come from only {spans(few)} seed{'s' * bool(few.max() > 1)}, too few for an interval, so none is shown and the order "
-        f"of the agents may be chance. Use at least {FEWEST_SEEDS} seeds, and 20 or more to publish."
+        f"{subject} come from only {count}. That is too few for an interval, so none is shown, and the order of the "
+        f"agents may be chance. Use at least {FEWEST_SEEDS} seeds, and 20 or more to publish."
     )
 
 

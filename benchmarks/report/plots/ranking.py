@@ -29,7 +29,7 @@ def ranking_figure(summary: pd.DataFrame, looks: Looks | None = None) -> Figure:
             panel.set_xlabel("loss reduction, % (higher is better)")
             canvas.reduction_axis(panel, "x", lowest)
         canvas.set_title(panel, case_name(*names))
-    canvas.set_small_print(figure, left_out)
+    canvas.set_small_print(figure, left_out + canvas.below_zero_note(figure))
     return figure
 
 

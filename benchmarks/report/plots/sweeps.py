@@ -26,8 +26,7 @@ def sweep_figure(sweeps: list[Sweep], looks: Looks) -> Figure:
             canvas.log_axis(right, "y")
         else:
             right.set_ylim(bottom=0)
-    is_squeezed = any(panel.get_yscale() == "function" for panel in axes)
-    canvas.set_small_print(figure, left_out + canvas.BELOW_ZERO * is_squeezed)
+    canvas.set_small_print(figure, left_out + canvas.below_zero_note(figure))
     canvas.shared_legend(figure)
     return figure
 

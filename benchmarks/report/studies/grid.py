@@ -35,12 +35,22 @@ def sweep(results: Results, study: str, *varied: str) -> pd.DataFrame:
     `resamples` holds, for the scores and the regret, the mean and then the mean in each resample of the seeds.
     A series in which any episode failed keeps its rows but has no `x`, so that nothing is fitted to the rest of it.
     """
-    own = part(results, lambda entry: entry["study"] == study)
+
+    def series(entry: Record) -> tuple[str, ...]:
+        return entry["env"], _fixed(entry["arguments"], varied), entry["agent"]
+
+    def is_point(entry: Record) -> bool:
+        # Format 1, which has no `sweeps`, lists a point only under the first run that plays it.
+        is_unlisted = "sweeps" not in entry and varied[0] in entry["arguments"] and series(entry) in studied
+        return entry["study"] == study or is_unlisted
+
+    studied = {series(entry) for entry in results.manifest["entries"] if entry["study"] == study}
+    own = part(results, is_point)
     if not own.rows:
         return pd.DataFrame(columns=[*SERIES, "settings", "failed", "x", "arguments"])
     arguments = {entry["settings"]: entry["arguments"] for entry in results.manifest["entries"]}
     given = [arguments[settings] for settings in own.summary["settings"]]
-    fixed = [" ".join(f"{name}={text}" for name, text in each.items() if name not in varied) for each in given]
+    fixed = [_fixed(each, varied) for each in given]
     x = pd.to_numeric(pd.Series([each.get(varied[0]) for each in given]), errors="coerce").to_numpy(float)
     finished = finished_episodes(own.episodes)
     episodes = [finished[tuple(key)] for key in own.summary[[*CASE, "agent"]].to_numpy()]
@@ -49,3 +59,7 @@ def sweep(results: Results, study: str, *varied: str) -> pd.DataFrame:
     # Points on the same seeds get the same resamples, so a figure made from several points has a paired interval.
     rows["resamples"] = [statistics(each.filter(RESAMPLED)) for each in episodes]
     return rows.assign(x=rows["x"].where(rows.groupby(SERIES)["failed"].transform("sum") == 0))
+
+
+def _fixed(arguments: dict[str, str], varied: tuple[str, ...]) -> str:
+    return " ".join(f"{name}={text}" for name, text in arguments.items() if name not in varied)
