@@ -5,39 +5,58 @@ from pathlib import Path
 
 import pandas as pd
 
-from setpoint_gym.benchmarks.files import package_versions, read_versioned, write_atomically, write_csv
+from setpoint_gym.benchmarks.files import package_versions, read_versioned, writable_folder, write_atomically, write_csv
 from setpoint_gym.benchmarks.paper.experiments import run_experiments
 from setpoint_gym.benchmarks.paper.figures import FIGURES
 from setpoint_gym.benchmarks.paper.tables import as_text, comparison
-from setpoint_gym.benchmarks.report import page
-from setpoint_gym.benchmarks.report.canvas import png
+from setpoint_gym.benchmarks.report import canvas, page
+from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
+from setpoint_gym.checks import check_name
 
 FORMAT = 1
 MARK = "paper.json"
+TERMS = (
+    "μ holds the signals that are sent to the loads in one round, and ⟨μ⟩ is their running mean. The regularisers are "
+    "two penalties: ρ‖⟨μ⟩‖² keeps each load near its desired state, and λ‖μ‖₁ keeps the number of loads in use small. "
+    "The loss is compared with sending no signal, and ‖⟨μ⟩‖₂ and ‖μ‖₁ with the same agent without regularisers. The "
+    "first figure shows the mean of all trials, and the others show the first trial."
+)
 
 
-def reproduce(out: str | Path, trials: int = 100) -> dict[str, pd.DataFrame]:
-    """Write `tables.csv`, a PNG for each figure and `report.html`, and return the tables as text, by title."""
-    out = Path(out)
+def basis(trials: int) -> str:
+    """Say what our figures rest on."""
+    intervals = "with bootstrap 95 % intervals" if trials >= FEWEST_SEEDS else "which are too few for an interval"
+    return f"Ours are from {trials} trials (seeds 0–{trials - 1}), {intervals}."
+
+
+def reproduce(out: str | Path, trials: int = 100, plots: str = "png") -> dict[str, pd.DataFrame]:
+    """Write `tables.csv`, a PNG for each figure and `report.html`, and return the tables as text, by title.
+
+    With `plots` as "pdf" or "svg", each figure is also written in that format.
+    """
+    check_name("kind of plot", plots, canvas.FORMATS)
+    out = Path(out).expanduser()
     settings = {"format": FORMAT, "trials": trials}
     if (out / MARK).exists():
         if {key: read_versioned(out / MARK, FORMAT)[key] for key in settings} != settings:
             raise FileExistsError(f"{out} holds results of another number of trials; choose another --out")
     elif any((out / name).exists() for name in ("report.html", "tables.csv")):
         raise FileExistsError(f"{out} holds other results; choose another --out")
-    out.mkdir(parents=True, exist_ok=True)
+    writable_folder(out)
     write_atomically(out / MARK, json.dumps(settings | {"versions": package_versions()}) + "\n")
 
     outcomes = run_experiments(trials)
     numbers = comparison(outcomes)
     write_csv(out / "tables.csv", numbers)
-    tables = as_text(numbers)
-    parts = [page.text("p", f"Ours are from {trials} trials, with bootstrap 95 % intervals. All values are in %.")]
+    tables = as_text(numbers.assign(seeds=trials))
+    parts = [page.text("p", f"{basis(trials)} All inputs are synthetic, and the houses cool."), page.note(TERMS)]
     for title, cells in tables.items():
         parts += [page.text("h2", title), page.table(cells)]
     for name, (title, draw) in FIGURES.items():
-        picture = png(draw(outcomes))
-        (out / f"{name}.png").write_bytes(picture)
-        parts += [page.text("h2", title), page.image(picture, title)]
+        figure = draw(outcomes)
+        files = {kind: canvas.encoded(figure, kind) for kind in dict.fromkeys(["png", plots])}
+        for kind, content in files.items():
+            (out / f"{name}.{kind}").write_bytes(content)
+        parts += [page.text("h2", title), page.image(files["png"], title)]
     write_atomically(out / "report.html", page.page("Setpoint Tracking with Partially Observed Loads, rebuilt", parts))
     return tables

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, Outcomes
 from setpoint_gym.benchmarks.report.canvas import panels
-from setpoint_gym.benchmarks.report.palette import COLOURS
+from setpoint_gym.benchmarks.report.palette import BUILT_IN
 from setpoint_gym.benchmarks.scoring.referee import DISPATCH_TOLERANCE
 from setpoint_gym.checks import Array
 
@@ -18,10 +18,16 @@ def _by_round(panel: Any, values: Array, *line: str, **style: Any) -> None:
     panel.plot(np.arange(1, len(values) + 1), values, *line, **style)
 
 
+def _colour(experiment: str) -> str:
+    """Return the colour that its agent has in every report."""
+    return BUILT_IN[EXPERIMENTS[experiment][1].__name__.lower()].colour
+
+
 def cumulative_loss(outcomes: Outcomes) -> Figure:
     figure, (panel,) = panels(1, height=4.5)
     _by_round(panel, np.cumsum(outcomes["full", False].rounds["idle_loss"]), color="black", label="no demand response")
-    for colour, name in zip(COLOURS, [name for name in EXPERIMENTS if name != "EV"], strict=False):
+    for name in [name for name in EXPERIMENTS if name != "EV"]:
+        colour = _colour(name)
         for regularised, version in VERSIONS.items():
             loss = np.cumsum(outcomes[name, regularised].rounds["loss"])
             _by_round(panel, loss, "-" if regularised else "--", color=colour, label=f"{name}, {version}")
@@ -36,7 +42,7 @@ def bernoulli_tracking(outcomes: Outcomes) -> Figure:
     baseline = outcome.loads.baseline_kw[0]
     _by_round(panel, baseline + np.array(outcome.rounds["setpoint"]), color="black", label="setpoint")
     _by_round(
-        panel, baseline + np.array(outcome.rounds["delivered"]), color=COLOURS[1], label="BerCOGD, with regularisers"
+        panel, baseline + np.array(outcome.rounds["delivered"]), color=_colour("Bernoulli"), label="BerCOGD, with regularisers"
     )
     panel.axhline(baseline, color="grey", linestyle=":", label="baseline")
     panel.set(xlabel="round", ylabel="the fleet's power, kW")

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
 
-from setpoint_gym.benchmarks.report.palette import SLATE, Look
+from setpoint_gym.benchmarks.report.palette import COLOURS, SLATE, Look
 
 LARGEST_PANEL_COUNT = 16
 # Below 0 %, each factor of ten takes as much room as this many points above.
@@ -28,6 +28,7 @@ def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, l
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
         each.grid(alpha=0.25)
+        each.set_prop_cycle(color=COLOURS)
     return figure, axes
 
 
