@@ -42,7 +42,10 @@ def bernoulli_tracking(outcomes: Outcomes) -> Figure:
     baseline = outcome.loads.baseline_kw[0]
     _by_round(panel, baseline + np.array(outcome.rounds["setpoint"]), color="black", label="setpoint")
     _by_round(
-        panel, baseline + np.array(outcome.rounds["delivered"]), color=_colour("Bernoulli"), label="BerCOGD, with regularisers"
+        panel,
+        baseline + np.array(outcome.rounds["delivered"]),
+        color=_colour("Bernoulli"),
+        label="BerCOGD, with regularisers",
     )
     panel.axhline(baseline, color="grey", linestyle=":", label="baseline")
     panel.set(xlabel="round", ylabel="the fleet's power, kW")

@@ -25,7 +25,7 @@ def exponent_interval(horizons: Array, resamples: Array) -> tuple[float, float]:
 
     It covers both the spread between seeds and, from three horizons on, the points' scatter about the fitted line.
     """
-    positive = (resamples > 0).all(axis=0)
+    positive = resamples.min(axis=0) > 0
     if not positive[0] or positive.mean() < 0.975:
         return math.nan, math.nan
     x, y = np.log(horizons) - np.log(horizons).mean(), np.log(resamples[:, positive])
