@@ -5,28 +5,41 @@ from typing import Any
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent
+from setpoint_gym.agents.estimation.forecast import Forecaster
+from setpoint_gym.agents.estimation.regression import Feature
+from setpoint_gym.agents.estimation.tracker import Tracker
 from setpoint_gym.checks import Array, check_number
 from setpoint_gym.moved import released_names
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-GAIN_SLACK = 0.2
-MEMORY = 0.98
+STRENGTH = Feature("kW delivered for each nominal kW", 1.0, 0.5)
+MEMORY_ROUNDS = 50
+GAIN_SLACK = 0.2  # by how much a fleet that is stronger than nominal may raise the loop's gain
+LATE_GAIN = 1.0
 
 __getattr__ = released_names(__name__)
 
 
 def default_gain(task: Task) -> float:
-    """A preview leaves no lag to make up for, except that of on/off units."""
+    """Return the fleet's own gain, whose overshoot makes up for acting a round late, unless nothing is late."""
+    if _is_late(task):
+        return LATE_GAIN
+    # On/off units lag even behind a preview, because some of them are locked.
     return 1.0 if task.preview and not task.device.get("switching") else task.traits.integral_gain
+
+
+def _is_late(task: Task) -> bool:
+    return task.link.has_age(task.step_seconds) or task.link.disturbs_commands(task.step_seconds)
 
 
 class Integral(BatchAgent):
     """Send one signal to all loads, and add each round's error to it.
 
     `gain` is the share of the error that one round corrects, if the fleet responds as its nominal response says.
-    Where the fleet proves stronger, the gain is lowered, so that the loop stays stable.
+    Where the fleet proves stronger, the gain is lowered, so that the loop stays stable. On a late or lossy link, the
+    error is the one that it forecasts for the time when its command arrives.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", Integral, seeds=5)) > 0.99
@@ -40,21 +53,30 @@ class Integral(BatchAgent):
         self._up_kw, self._down_kw = self.task.nominal_range_kw
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
-        self._command_kw, self._move_kw, self._delivered_kw, self._got, self._asked = np.zeros((5, self.batch, 1))
-        self.learn(obs)
+        # Locked units answer late. Together with a late link, that hides how strong the fleet is.
+        hidden = _is_late(self.task) and self.task.device.get("switching")
+        self._tracker = Tracker(self.task, self.batch, [] if hidden else [STRENGTH], MEMORY_ROUNDS)
+        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale) if _is_late(self.task) else None
+        self._command_kw = self._last_command_kw = np.zeros((self.batch, 1))
 
     def decide(self, obs: Observation) -> Array:
+        error_kw = self._tracker.shortfall_kw(self._targets_kw(obs))
+        loop_gain = self.gain * self._tracker.gains
+        gain = self.gain / np.maximum(1, loop_gain / (self.gain + GAIN_SLACK))
+        # Anti-windup: the command never passes what a signal of ±1 stands for.
+        self._command_kw = (self._last_command_kw + gain * error_kw).clip(-self._down_kw, self._up_kw)
         level = self._command_kw / np.where(self._command_kw > 0, self._up_kw or 1, self._down_kw or 1)
         return level.clip(self.low, self.high)
 
     def learn(self, obs: Observation) -> None:
-        target = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
-        delivered_kw = obs["delivered"].astype(float)
-        # got / asked is the least-squares slope of the delivered power against the command.
-        self._got = MEMORY * self._got + self._move_kw * (delivered_kw - self._delivered_kw)
-        self._asked = MEMORY * self._asked + self._move_kw**2
-        loop_gain = self.gain * self._got / (self._asked + 1e-12)
-        gain = self.gain / np.maximum(1, loop_gain / (self.gain + GAIN_SLACK))
-        # Anti-windup: the command never passes what a signal of ±1 stands for.
-        command_kw = (self._command_kw + gain * (target - delivered_kw)).clip(-self._down_kw, self._up_kw)
-        self._command_kw, self._move_kw, self._delivered_kw = command_kw, command_kw - self._command_kw, delivered_kw
+        self._tracker.send(self._command_kw - self._last_command_kw)
+        self._last_command_kw = self._command_kw
+        self._tracker.observe(obs)
+        if self._forecaster:
+            self._forecaster.update(obs)
+
+    def _targets_kw(self, obs: Observation) -> Array:
+        if self._forecaster:
+            return self._forecaster.predict(obs, self._tracker.rounds_ahead)
+        newest = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
+        return newest.astype(float)

@@ -1,15 +1,27 @@
-"""Forecast the next setpoint from the ones so far."""
+"""Forecast the coming setpoints from the ones so far."""
 
 import numpy as np
 
-from setpoint_gym.agents.estimation.regression import Regression
+from setpoint_gym.agents.estimation.regression import Feature, Regression
 from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled
 from setpoint_gym.world import Observation
 
-# The coming change, from the last three changes, the level and a constant. The prior is a damped trend.
-PRIOR_MEAN = (0.9, -0.1, 0.0, 0.0, 0.0)
-PRIOR_SPREAD = (0.3, 0.25, 0.15, 0.03, 0.01)
+# What the coming change is fitted to, in units of the setpoint's scale. The prior is a damped trend.
+FEATURES = (
+    Feature("the last change", 0.9, 0.3),
+    Feature("the change before it", -0.1, 0.25),
+    Feature("the change before that", 0.0, 0.15),
+    Feature("the level", 0.0, 0.03),
+    Feature("a constant", 0.0, 0.01),
+)
+LAST_CHANGE, SECOND_CHANGE, THIRD_CHANGE, LEVEL, CONSTANT = range(len(FEATURES))
+PRIOR_MEAN, PRIOR_SPREAD = tuple(each.mean for each in FEATURES), tuple(each.spread for each in FEATURES)
 MEMORY_ROUNDS = 1000
+FURTHEST_REACH = 1.5  # times the largest setpoint so far; a fit that is unstable for a moment must not run away
+
+# The largest size of the setpoint so far, and whether the signal has rested there, as one does at its limit.
+_LIMIT = np.dtype([("peak", float), ("found", bool)])
 
 
 class Forecaster:
@@ -18,36 +30,62 @@ class Forecaster:
     def __init__(self, batch: int, scale_kw: float) -> None:
         self._scale = scale_kw
         self._model = Regression(batch, PRIOR_MEAN, PRIOR_SPREAD, noise=0.01, memory=MEMORY_ROUNDS)
-        self._recent = np.zeros((batch, 4))
-        self._peak, self._limited = np.zeros((batch, 1)), np.zeros((batch, 1), bool)
+        self._features = np.zeros((batch, len(FEATURES)))
+        self._features[:, CONSTANT] = 1
+        self._limit = np.zeros(batch, _LIMIT)
         self._started = False
 
-    def predict(self, obs: Observation) -> Array:
-        """Return the coming round's setpoint in kW, (batch, 1). A preview needs no forecast."""
-        if "preview" in obs:
-            return obs["preview"][:, :1].astype(float)
-        forecast = self._recent[:, :1] + self._model.predict(self._features())
-        resting = self._at_limit(self._recent[:, :1])
-        forecast = np.where(resting, self._recent[:, :1], forecast)
-        return self._scale * np.where(self._limited, forecast.clip(-self._peak, self._peak), forecast)
+    def predict(self, obs: Observation, rounds: int = 1) -> Array:
+        """Return the setpoints of the coming rounds in kW, (batch, rounds). A preview is used as far as it reaches."""
+        known = obs["preview"][:, :rounds].astype(float) if "preview" in obs else self._features[:, :0]
+        path = np.empty((len(known), rounds - known.shape[1]))
+        if self._started or not known.size:
+            _extrapolate(self._model.weights, self._features, self._limit, path)
+            path *= self._scale
+        else:
+            path[:] = known[:, -1:]
+        return np.concatenate([known, path], axis=1) if known.size else path
 
     def update(self, obs: Observation) -> None:
-        if "preview" in obs:
-            return
-        setpoint = obs["setpoint"].astype(float) / self._scale
+        """Take in the newest setpoint that is known: the last of the preview, or else that of the round just played."""
+        newest = obs.get("preview", obs["setpoint"])[:, -1].astype(float) / self._scale
         if not self._started:
-            self._recent[:], self._peak, self._started = setpoint, np.abs(setpoint), True
+            self._features[:, LEVEL], self._limit["peak"], self._started = newest, np.abs(newest), True
             return
-        change, size = setpoint - self._recent[:, :1], np.abs(setpoint)
-        self._limited = (self._limited & (size <= 1.001 * self._peak)) | ((change == 0) & (size >= self._peak))
-        self._peak = np.maximum(self._peak, size)
-        # A signal that is cut off at its limit says nothing about how it moves when it is free.
-        free = ~(self._at_limit(setpoint) | self._at_limit(self._recent[:, :1]))
-        self._model.add(self._features(), change, free)
-        self._recent = np.column_stack([setpoint, self._recent[:, :-1]])
+        before, free = self._features.copy(), np.empty((len(newest), 1))
+        _take_in(newest, self._features, self._limit, free)
+        self._model.add(before, self._features[:, LAST_CHANGE, None], free)
 
-    def _at_limit(self, setpoint: Array) -> Array:
-        return self._limited & (np.abs(setpoint) >= 0.9999 * self._peak)
 
-    def _features(self) -> Array:
-        return np.column_stack([-np.diff(self._recent), self._recent[:, :1], np.ones(len(self._recent))])
+@compiled
+def _take_in(newest: Array, features: Array, limits: Array, free: Array) -> None:
+    """`free` is set to 0 where the limit cut the move off, for that says nothing about how the signal moves."""
+    for row in range(len(newest)):
+        limit, last, size = limits[row], features[row, LEVEL], abs(newest[row])
+        limit.found = (limit.found and size <= 1.001 * limit.peak) or (newest[row] == last and size >= limit.peak)
+        limit.peak = max(limit.peak, size)
+        free[row, 0] = not (limit.found and max(size, abs(last)) >= 0.9999 * limit.peak)
+        _move_to(newest[row], features[row])
+
+
+@compiled
+def _extrapolate(weights: Array, features: Array, limits: Array, path: Array) -> None:
+    ahead = np.empty(features.shape[1])
+    for row in range(len(path)):
+        limit = limits[row]
+        reach = limit.peak if limit.found else FURTHEST_REACH * max(limit.peak, 1.0)
+        resting = limit.found and abs(features[row, LEVEL]) >= 0.9999 * limit.peak
+        for i in range(len(ahead)):
+            ahead[i] = features[row, i]
+        for round_ in range(path.shape[1]):
+            change = 0.0
+            for i in range(0 if resting else len(ahead)):
+                change += weights[row, i] * ahead[i]
+            path[row, round_] = min(max(ahead[LEVEL] + change, -reach), reach)
+            _move_to(path[row, round_], ahead)
+
+
+@compiled
+def _move_to(level: float, features: Array) -> None:
+    features[THIRD_CHANGE], features[SECOND_CHANGE] = features[SECOND_CHANGE], features[LAST_CHANGE]
+    features[LAST_CHANGE], features[LEVEL] = level - features[LEVEL], level

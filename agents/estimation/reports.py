@@ -1,5 +1,6 @@
 """Which round a report describes, and what the agent did in that round."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,14 @@ class Inbox:
         return Report(usable, age, np.where(usable, delivered_kw, 0))
 
 
+def rows_read(obs: Observation, usable: Array | bool, keys: Iterable[str]) -> Array:
+    """Tell which rows, (batch, 1), of a usable report hold the loads' own readings, with all of `keys` finite."""
+    seen: Array = usable & (obs.get("observed", np.ones_like(obs["delivered"])) > 0)
+    for key in keys:
+        seen &= np.isfinite(obs[key]).all(axis=1, keepdims=True)
+    return seen
+
+
 class History:
     """The last `depth` rounds of an array that leads with the batch axis. Rounds before the first hold zeros."""
 
@@ -49,6 +58,10 @@ class History:
     def add(self, values: Array) -> None:
         self.newest = (self.newest + 1) % len(self.ring)
         self.ring[self.newest] = values
+
+    def before(self, rounds: int) -> Array:
+        """Return the array as it was that many rounds before the newest."""
+        return self.ring[self.newest - rounds]
 
     def at(self, age: Array) -> Array:
         """Return each row as it was `age` (batch, 1) rounds before the newest."""

@@ -1,11 +1,16 @@
 """One round's allocation of a setpoint to the loads, solved exactly."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from setpoint_gym.agents.oco.descent import Bounds, shrink_and_clip
+from setpoint_gym.agents.oco.descent import Bounds
 from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled, compiled_with
 
 LEAST_CURVATURE = 1e-9  # picks the least-norm signal where several are equally good
+TOLERANCE = 1e-12  # of the mismatch, as a share of the largest that it can be
+MOST_STEPS = 200
 
 
 def allocate(
@@ -14,27 +19,69 @@ def allocate(
     """Return argmin over the box of (s − cᵀμ)² + Σ qᵢμᵢ² + Σ lᵢμᵢ + λ‖μ‖₁, for s (batch, 1) and c (batch, d).
 
     Given the price ν = 2(s − cᵀμ), each μᵢ(ν) = clip(shrink(νcᵢ − lᵢ, λ) / 2qᵢ) is piecewise linear. So is the
-    mismatch ν/2 + cᵀμ(ν) − s, which rises with ν. Bisection over the sorted corners finds the piece with its root.
+    mismatch ν/2 + cᵀμ(ν) − s, which rises with ν. Newton's method finds its root, and bisects where it overshoots.
     """
-    low, high = box
-    double = 2 * np.maximum(curvature, LEAST_CURVATURE)
-    rate, offset, dead = response / double, slope / double, sparsity_weight / double
+    softness = 0.5 / np.maximum(curvature, LEAST_CURVATURE)
+    loads = _Loads(*(_rows(each, response.shape[1]) for each in (response, softness, slope, *box)))
+    signal = np.empty(response.shape)
+    _solve(np.ravel(target).astype(float), loads, float(sparsity_weight), signal)
+    return signal
 
-    def at(price: Array) -> tuple[Array, Array]:
-        signal = shrink_and_clip(price * rate - offset, dead if sparsity_weight else None, box)
-        return signal, price / 2 + np.vecdot(response, signal)[:, None] - target
 
-    reach = 2 * (np.abs(target) + np.vecdot(np.abs(response), np.maximum(high, -low))[:, None]) + 1
-    knees = (low - dead, high + dead, -dead, dead) if sparsity_weight else (low, high)
-    divisor = np.where(np.abs(rate) > 1e-100, rate, 1e-100)
-    corners = np.concatenate([-reach, reach, *((knee + offset) / divisor for knee in knees)], axis=1)
-    corners = np.sort(corners.clip(-reach, reach), axis=1)
+class _Loads(NamedTuple):
+    """Each field is (batch, d), or (1, d) where all rows agree."""
 
-    rows = np.arange(len(response))[:, None]
-    below, above = np.zeros_like(rows), np.full_like(rows, corners.shape[1] - 1)
-    for _ in range(corners.shape[1].bit_length()):
-        middle = (below + above) // 2
-        too_high = at(corners[rows, middle])[1] > 0
-        below, above = np.where(too_high, below, middle), np.where(too_high, middle, above)
-    (first, under), (second, over) = at(corners[rows, below]), at(corners[rows, above])
-    return first + (second - first) * (under / (under - over))
+    response: Array
+    softness: Array
+    """1 / 2q."""
+    slope: Array
+    low: Array
+    high: Array
+
+
+def _rows(values: Array | float, size: int) -> Array:
+    rows = np.array(values, float, copy=None, ndmin=2, order="C")
+    return rows if rows.shape[1] == size else rows.repeat(size, axis=1)
+
+
+@compiled
+def _solve(target: Array, loads: _Loads, sparsity_weight: float, signal: Array) -> None:
+    for row in range(len(signal)):
+        reach = 2 * (abs(target[row]) + _largest_total(loads, row)) + 1
+        below, above, price = -reach, reach, 0.0
+        for _ in range(MOST_STEPS):
+            total, gradient = _respond(price, loads, row, sparsity_weight, signal[row])
+            mismatch = price / 2 + total - target[row]
+            if abs(mismatch) <= TOLERANCE * reach:
+                break
+            below, above = (below, price) if mismatch > 0 else (price, above)
+            newton = price - mismatch / (0.5 + gradient)
+            price = newton if below < newton < above else (below + above) / 2
+            if not below < price < above:  # no number lies between them
+                break
+
+
+@compiled_with(fastmath={"reassoc", "nnan", "nsz"})
+def _largest_total(loads: _Loads, row: int) -> float:
+    response, low, high = loads.response[row], loads.low[row % len(loads.low)], loads.high[row % len(loads.high)]
+    total = 0.0
+    for i in range(len(response)):
+        total += abs(response[i]) * max(high[i], -low[i])
+    return total
+
+
+@compiled_with(fastmath={"reassoc", "nnan", "nsz"})
+def _respond(price: float, loads: _Loads, row: int, sparsity_weight: float, signal: Array) -> tuple[float, float]:
+    """Set `signal` to μ(ν). Return cᵀμ, and its derivative in ν."""
+    response, softness = loads.response[row], loads.softness[row % len(loads.softness)]
+    slope = loads.slope[row % len(loads.slope)]
+    low, high = loads.low[row % len(loads.low)], loads.high[row % len(loads.high)]
+    total, gradient = 0.0, 0.0
+    for i in range(len(signal)):
+        worth = price * response[i] - slope[i]
+        free = (worth - min(max(worth, -sparsity_weight), sparsity_weight)) * softness[i]
+        signal[i] = clipped = min(max(free, low[i]), high[i])
+        total += response[i] * clipped
+        moves = (clipped == free) & (abs(worth) >= sparsity_weight)
+        gradient += response[i] * response[i] * softness[i] if moves else 0.0
+    return total, gradient

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from setpoint_gym.agents.kalman.covariance import subtract_outer, times
 from setpoint_gym.checks import Array
 
 # Standard deviations, as shares of the nominal response.
@@ -21,10 +22,12 @@ class DiagonalBelief:
 
     It learns the noise variance σ² from the size of its errors, and widens where they are too large to be noise.
     The totals also correct a factor on all unmetered loads. Without it, a change in the whole fleet would be blamed
-    on the loads in use, and every other load would be tried in turn.
+    on the loads in use, and every other load would be tried in turn. The entries come in `sides` equal blocks, such
+    as charging and discharging.
     """
 
-    def __init__(self, batch: int, nominal: Array) -> None:
+    def __init__(self, batch: int, nominal: Array, sides: int = 1) -> None:
+        self._sides = sides
         self.mean = np.tile(nominal, (batch, 1))
         self.variance, self._unread = (PRIOR_SPREAD * self.mean) ** 2, np.ones(self.mean.shape, bool)
         self._drift, unit = (DRIFT_PER_ROUND * nominal) ** 2, np.mean(nominal**2)
@@ -84,9 +87,16 @@ class DiagonalBelief:
             shared = self._times(signal)
         shared, common = active * shared, self._common * predicted
         expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size
-        self.mean += (shared + common * self._unread * self.mean) * (error / expected)
+        self.mean += (shared + common * self._like_those_in_use(signal) * self.mean) * (error / expected)
         self._common -= common**2 / expected
         self._narrow(shared / np.sqrt(expected))
+
+    def _like_those_in_use(self, signal: Array) -> Array:
+        """Return the unmetered entries of the sides in use. That the batteries are empty says nothing of charging."""
+        if self._sides == 1:
+            return self._unread
+        in_use = signal.reshape(len(signal), self._sides, -1).any(axis=2)
+        return self._unread & in_use.repeat(signal.shape[1] // self._sides, axis=1)
 
     def _learn_noise(self, estimates: Array, weights: Array) -> None:
         """Average unbiased estimates of σ², each weighted by its precision."""
@@ -117,21 +127,23 @@ class DiagonalBelief:
 class DenseBelief(DiagonalBelief):
     """Keeps the whole covariance, O(d²), and so knows what the totals have said about sums of loads."""
 
-    ROUNDS_PER_FACTORISATION = 5  # it takes O(d³), and a slightly old spread explores just as well
+    ROUNDS_PER_FACTORISATION = 20  # it takes O(d³), and a slightly old spread explores just as well
 
-    def __init__(self, batch: int, nominal: Array) -> None:
-        super().__init__(batch, nominal)
+    def __init__(self, batch: int, nominal: Array, sides: int = 1) -> None:
+        super().__init__(batch, nominal, sides)
         self.covariance = self.variance[:, :, None] * np.eye(len(nominal))
         self._samples = 0
 
     def sample(self, normal: Array) -> Array:
         if self._samples % self.ROUNDS_PER_FACTORISATION == 0:
-            self._root = np.linalg.cholesky(self.covariance)
+            self._root = np.linalg.cholesky(self.covariance).astype(np.float32)
         self._samples += 1
-        return np.vecdot(self._root, normal[:, None])
+        times(self._root, normal.astype(np.float32), draw := np.empty(normal.shape, np.float32))
+        return draw
 
     def _times(self, vector: Array) -> Array:
-        return np.vecdot(self.covariance, vector[:, None])
+        times(self.covariance, vector, product := np.empty(vector.shape))
+        return product
 
     def _widen(self, variance: Array) -> None:
         diagonal = np.einsum("bii->bi", self.covariance)
@@ -139,8 +151,7 @@ class DenseBelief(DiagonalBelief):
         self.variance = diagonal.copy()
 
     def _narrow(self, factor: Array) -> None:
-        for covariance, row in zip(self.covariance, factor, strict=True):  # row by row, to stay in the cache
-            covariance -= row[:, None] * row
+        subtract_outer(self.covariance, factor)
 
     def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
         rows = np.flatnonzero(seen)

@@ -26,7 +26,7 @@ class PriorityStack(BatchAgent):
         self._stack = (SwitchStack if self.task.device.get("switching") else ChargeStack)(self.task, self.batch)
 
     def decide(self, obs: Observation) -> Array:
-        return self._stack.dispatch(self._forecaster.predict(obs))
+        return self._stack.dispatch(self._forecaster.predict(obs, self._stack.tracker.rounds_ahead))
 
     def learn(self, obs: Observation) -> None:
         self._forecaster.update(obs)

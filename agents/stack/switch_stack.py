@@ -1,95 +1,146 @@
 """The priority stack for on/off units."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from setpoint_gym.agents.estimation.regression import Regression
+from setpoint_gym.agents.estimation.regression import Feature
+from setpoint_gym.agents.estimation.reports import History, Report
+from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
+from setpoint_gym.agents.stack.ranking import fill
+from setpoint_gym.agents.stack.twin import Twin
 from setpoint_gym.agents.stack.unit_model import UnitModel
 from setpoint_gym.checks import Array
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-HYSTERESIS = 0.65  # a running unit gives way to an idle one only if that one's need is greater by twice this
-TAKEOVER_SECONDS = 300
+# Both are added to a unit's need when the units are ranked, so that they do not swap places for little gain.
+HYSTERESIS = 0.65  # plus if it runs, minus if it rests
+LOYALTY = 0.5  # plus if it was last told to run, minus if it was told to stop
+
+FIRST_SHARE = 0.3  # of the units are taken over in the first round
+TAKEOVER_SECONDS = 300  # the rest follow at a rate of the whole fleet in this time
+DUTY_SECONDS = 200  # how long the total is averaged, to learn how much the unmetered units need to run
+MOVE_COST = 1.0  # high, because a unit that is switched to cover for a late one stays locked afterwards
+
+# The three parts of a round's change in the total. The tracker learns by what factor each really shows.
+MOVES = (
+    Feature("the metered units", 1.0, 1e-6),
+    Feature("what our commands change in the other units", 1.0, 0.1),
+    Feature("what those would have done under their last command", 0.8, 0.2),
+)
+COMMANDED = 1  # its place in MOVES
 MEMORY_ROUNDS = 400
-# The change in the total that the known units do not explain, in units' worth of power, is fitted to: our commands to
-# unmetered units (on, off), a constant, and earlier surprises. A unit that overrode us comes back when its lockout
-# ends, and one that has opted out repeats itself with the carrier.
-PRIOR_MEAN = (1.0, 1.0, 0.0, 0.0, -0.2, 0.0, 0.0, 0.1)
-PRIOR_SPREAD = (0.1, 0.1, 0.1, 0.1, 0.15, 0.1, 0.1, 0.15)
+
+
+class _Plan(NamedTuple):
+    """What the model expects of a round's commands."""
+
+    on: Array
+    """The chance that each unit runs, (batch, N)."""
+    moves_kw: Array
+    """A column for each of MOVES."""
 
 
 class SwitchStack:
-    """Run the free units in order of need, as many as the target takes.
+    """Tell the units that most need to run to do so, as many as the setpoint takes, and tell the others to stop.
 
-    Units start on their own thermostats, at a signal of 0. Those without a meter are taken over a few at a time,
-    because switching all at once would lock them all at once.
+    A unit's need is its temperature, on a scale where it must run at +1 and must stop at −1. Three parts help:
+
+    - `twin` is a model of the units that plays our commands. It says which units are free to obey the next one.
+    - `tracker` follows the reported total. It says how many kW are lacking, once the commands under way have arrived.
+    - `units` learns from the metered units' own readings, where there are any, and corrects the twin.
     """
 
     def __init__(self, task: Task, batch: int) -> None:
-        self.units = units = UnitModel(task, batch)
-        self._untaken = np.ones_like(units.on)
-        self._takeover_share = task.step_seconds / TAKEOVER_SECONDS
-        carrier = round(task.device["carrier_seconds"] / task.step_seconds)
-        self._lags = np.maximum([1, units.lockout, units.lockout + 1, 2 * units.lockout, carrier], 1) - 1
-        self._surprises = np.zeros((batch, self._lags.max() + 1))
-        self._model = Regression(batch, PRIOR_MEAN, PRIOR_SPREAD, noise=0.5, memory=MEMORY_ROUNDS)
-        self._delivered = np.zeros((batch, 1))
-        self._round = 0
+        self._task, self._round, shape = task, 0, (batch, task.n_loads)
+        self.units = UnitModel(task, batch)
+        self.twin = Twin(self.units.parameters, task.device["carrier_seconds"] / task.step_seconds)
+        trust = 1.0 if task.feedback == "full" else None
+        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, trust, move_cost=MOVE_COST)
+        self._metered = MeteredMoves(self.tracker, batch)
+        self._command = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
+        self._past_extra_kw = History(self.tracker.depth, (batch, 1))
+        if task.n_metered:
+            self._past_commands = History(self.tracker.depth, shape, np.float32)
+            self._past_on = History(self.tracker.depth, shape, bool)
 
     def dispatch(self, target: Array) -> Array:
-        units, weights = self.units, self._model.weights
-        if self._round == 0:  # nothing has been measured yet
-            self._next, self._joining = units.on, np.zeros_like(units.on)
-            return np.zeros(units.on.shape)
-        self._untaken &= ~units.known
-        locked, coasting = units.wait > 0, units.need + units.rise
-        must_run, must_stop = units.known & (coasting > 1), units.known & (coasting - units.fall < -1)
-        free = ~(locked | must_run | must_stop | units.deaf | self._untaken)
-        bound = np.where(locked, units.on, must_run | (units.on & units.deaf & ~must_stop))
+        """Return the signals for the coming round, given the coming setpoints (batch, rounds) in kW."""
+        taken = self._units_taken_over()
+        self._steered = (taken & ~self.units.deaf).astype(np.float32)
+        self.twin.look_ahead(self._steered, self._command)
 
-        obeyed = np.where(units.on, weights[:, 1:2], weights[:, :1]).clip(0.3, 3)
-        effect_kw = units.rated_kw * np.where(units.known, 1, obeyed)
-        unprompted_kw = units.typical_kw * np.vecdot(weights[:, 2:], self._context())[:, None]
-        wanted_kw = target - self._delivered - unprompted_kw - np.vecdot(effect_kw, 1.0 * bound - units.on)[:, None]
+        # Begin with every unit told to stop. Then tell units to run, in order of need, until nothing is lacking.
+        if_all_stop = self._plan(self.twin.outlook.on_if_stop)
+        lacking_kw = self.tracker.shortfall_kw(target) - self.tracker.effect_kw(if_all_stop.moves_kw)
+        run = fill(self._priority(), self._room_kw(), lacking_kw) > 0.5
 
-        order = np.argsort(-units.need - 2 * HYSTERESIS * units.on, axis=1, kind="stable")
-        ranked_kw = np.take_along_axis(effect_kw * free, order, axis=1)
-        chosen = np.empty_like(free)
-        np.put_along_axis(chosen, order, np.cumsum(ranked_kw, axis=1) - ranked_kw / 2 < wanted_kw, axis=1)
-        lacking = (wanted_kw - (effect_kw * (chosen & free)).sum(axis=1, keepdims=True)) / units.typical_kw
-        self._next = np.where(free, chosen, bound) | self._take_over(lacking)
-
-        # With no free unit left, call off the commands in the wrong direction that may still wait for a lockout to end.
-        settled = self._round > 1 / self._takeover_share + units.lockout
-        called_off = locked & ~units.known & ((lacking < -1) | ((lacking > 1) & settled))
-        return np.where(self._untaken, 0, np.where(called_off, np.sign(lacking), 2.0 * self._next - 1))
+        outlook = self.twin.outlook
+        self._chosen = self._plan(outlook.on_if_stop + run * (outlook.on_if_run - outlook.on_if_stop))
+        self._command = (2 * run.astype(np.float32) - 1) * taken
+        return self._command
 
     def observe(self, obs: Observation) -> None:
-        units = self.units
-        change = units.rated_kw / units.typical_kw * (1.0 * self._next - units.on - self._joining * units.typical_duty)
-        if self._round > 0:
-            blind = change * ~units.known
-            commands = np.column_stack([np.maximum(blind, 0).sum(axis=1), np.minimum(blind, 0).sum(axis=1)])
-            rest = (obs["delivered"] - self._delivered) / units.typical_kw - (change - blind).sum(axis=1, keepdims=True)
-            self._model.add(np.column_stack([commands, self._context()]), rest)
-            surprise = rest - np.vecdot(self._model.weights[:, :2], commands)[:, None]
-            self._surprises = np.column_stack([surprise, self._surprises[:, :-1]])
-        units.advance(self._next, ~self._untaken)
-        units.wait = np.maximum(units.wait, self._joining * (units.lockout // 3))  # it may have just switched by itself
-        units.read(obs)
-        self._delivered = obs["delivered"].astype(float)
+        """Take in the round just played."""
         self._round += 1
+        self.twin.play(self._command, self._steered)
+        self.tracker.send(self._chosen.moves_kw)
+        self._metered.send(self._chosen.moves_kw[:, :1])
+        report = self.tracker.observe(obs)
+        self._learn_duty(report)
+        if self._task.n_metered:
+            self._read_meters(obs, report)
 
-    def _take_over(self, lacking: Array) -> Array:
-        """Take over the units that are due, and as many more as the target lacks. Return those that are to run."""
-        duty, count = self.units.typical_duty, self._untaken.shape[1]
-        # Switching a unit off shows slowly, since a running one is often locked, so each counts double.
-        each = np.where(lacking > 0, 1 - duty, 2 * duty)
-        needed = self._untaken & ((np.cumsum(self._untaken, axis=1) - 0.5) * each < np.abs(lacking) - 0.5)
-        due = self._untaken & ~needed & (np.arange(count) >= count * (1 - self._round * self._takeover_share))
-        self._joining = needed | due
-        self._untaken &= ~self._joining
-        return (needed & (lacking > 0)) | (due & (np.arange(count) * duty % 1 < duty))
+    def _units_taken_over(self) -> Array:
+        """Unmetered units join a few at a time, because switching them all at once would lock them all at once."""
+        share = min(1, FIRST_SHARE + self._round * self._task.step_seconds / TAKEOVER_SECONDS)
+        taken = self.units.known.copy()
+        taken[:, self._task.n_loads - int(share * self._task.n_loads) :] = True
+        return taken
 
-    def _context(self) -> Array:
-        return np.column_stack([np.ones(len(self._surprises)), self._surprises.take(self._lags, axis=1)])
+    def _priority(self) -> Array:
+        outlook = self.twin.outlook
+        return outlook.need + HYSTERESIS * (2 * outlook.on - 1) + LOYALTY * self._command
+
+    def _room_kw(self) -> Array:
+        """Return what each unit adds if it is told to run and not to stop. It is 0 for one that is surely locked."""
+        outlook, units = self.twin.outlook, self.units
+        obedience = self.tracker.gains[:, COMMANDED, None].astype(np.float32)
+        return (units.metered_kw + obedience * units.unmetered_kw) * (outlook.on_if_run - outlook.on_if_stop)
+
+    def _plan(self, on: Array) -> _Plan:
+        outlook, units = self.twin.outlook, self.units
+        moves_kw = (
+            self._metered.move_to(_total(units.metered_kw, on)),
+            _total(units.unmetered_kw, on - outlook.on_if_same),
+            _total(units.unmetered_kw, outlook.on_if_same - outlook.on),
+        )
+        return _Plan(on, np.concatenate(moves_kw, axis=1))
+
+    def _learn_duty(self, report: Report) -> None:
+        """If the model draws more above its baseline than the fleet does, it takes the units' duty to be too low."""
+        unit, task = self.units.parameters, self._task
+        self._past_extra_kw.add(_total(unit.rated_kw, self._chosen.on - unit.duty))
+        gap_kw = self.tracker.as_received(self._past_extra_kw, report) - report.delivered_kw
+        rate = min(max(task.step_seconds / DUTY_SECONDS, 1 / (self._round + 1)), 1) * report.usable[:, 0]
+        self.twin.extra_duty += rate * (gap_kw[:, 0] / sum(task.nominal_range_kw) - self.twin.extra_duty)
+
+    def _read_meters(self, obs: Observation, report: Report) -> None:
+        """Put the twin's metered units in the state that was reported, and play the commands sent since then again."""
+        units = self.units
+        self._past_commands.add(self._command)
+        self._past_on.add(self._chosen.on > 0.5)
+        units.advance(self._past_on.before(units.lag_rounds), ~units.deaf)
+        seen = units.read(obs, report.usable)
+        if not seen.any():
+            return
+        self.twin.restart(seen, units.state)
+        for age in reversed(range(report.age.max())):
+            replayed = seen & ~units.deaf & (age < report.age)
+            self.twin.play(self._past_commands.before(age), replayed.astype(np.float32))
+        self._metered.read(_total(units.metered_kw, units.state.on), seen[:, -1:], report)
+
+
+def _total(kw: Array, share: Array) -> Array:
+    return np.vecdot(kw, share)[:, None].astype(float)

@@ -1,84 +1,164 @@
-"""What the priority stack believes about each on/off unit."""
-
-import math
+"""What the priority stack believes about each on/off unit: first from the task, then from its meter."""
 
 import numpy as np
 
+from setpoint_gym.agents.estimation.reports import rows_read
+from setpoint_gym.agents.stack.twin import Parameters, State
 from setpoint_gym.checks import Array
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-HALF_BAND_SECONDS = 300  # a first guess of the running time that moves a house by its comfort band
-FORGETTING_SECONDS = 2000  # without a meter, the unit's own thermostat soon outweighs our count of its running time
+READINGS = ("load_power", "load_state", "locked", "response")
+HALF_BAND_SECONDS = 300  # a guess of the running time that moves a unit by its comfort band, if the task gives none
+DUTY_DOUBT = 0.05
+FALL_DOUBT = 0.3
+# Errors of a reading's change in need, as variances in units of a round's fall.
+SURE_ERROR, UNSURE_ERROR, SWITCHED_ERROR = 1e-4, 0.0025, 0.05
+RISE_DRIFT = 0.002  # for each reading, as a share of the fall: the weather moves it
+
+
+def prior_parameters(task: Task, batch: int) -> Parameters:
+    """Return the middle of each range that the task gives, and guesses where a user's fleet gives none."""
+    device, (up_kw, down_kw) = task.device, task.nominal_range_kw
+    guesses = {
+        "rated_kw": (up_kw + down_kw) / task.n_loads,
+        "duty": down_kw / (up_kw + down_kw),
+        "comfort_band": device["comfort_band"],
+        "degrees_per_hour": device["comfort_band"] * 3600 / HALF_BAND_SECONDS,
+        "quick_degrees": 0.0,
+        "quick_seconds": 0.0,
+        "lockout_seconds": device["lockout_seconds"],
+    }
+    ranges = {
+        name: np.array(getattr(task, "load_ranges", {}).get(name, (guess, guess)), float)
+        for name, guess in guesses.items()
+    }
+    middle = {name: ends.mean(axis=0) for name, ends in ranges.items()}
+    shortest, longest = np.ceil(ranges["lockout_seconds"] / task.step_seconds - 1e-9)
+    values = Parameters(
+        rated_kw=middle["rated_kw"],
+        duty=middle["duty"],
+        duty_doubt=np.array(DUTY_DOUBT),
+        fall=middle["degrees_per_hour"] / middle["comfort_band"] * task.step_seconds / 3600,
+        fall_doubt=np.array(FALL_DOUBT),
+        jump=middle["quick_degrees"] / middle["comfort_band"],
+        settling=-np.expm1(-task.step_seconds / np.maximum(middle["quick_seconds"], 1e-9)),
+        lockout=(shortest + longest - 1) / 2,
+        lockout_doubt=(longest - shortest) / 2,
+        blind=np.array(1.0),
+    )
+    return Parameters(*(np.full((batch, task.n_loads), value, np.float32) for value in values))
 
 
 class UnitModel:
-    """Dead reckoning from our own commands, corrected by every meter reading. All arrays are (batch, N).
+    """The metered units as they were in the round of the newest report. All arrays are (batch, N).
 
-    `need` is the temperature on a scale where the unit must run at +1 and must stop at −1. It gains `rise` each
-    round, and loses `fall` in a round of running. `known` marks the units that have been metered at some time.
+    Between readings it goes by dead reckoning. Each reading corrects the state, and sharpens `parameters`.
+    `known` marks the units that have been read at some time, and `deaf` those whose customer has opted out.
     """
 
     def __init__(self, task: Task, batch: int) -> None:
-        shape, device = (batch, task.n_loads), task.device
-        self.lockout = math.ceil(device["lockout_seconds"] / task.step_seconds - 1e-9)
-        self.typical_kw = sum(task.nominal_range_kw) / task.n_loads
-        self.typical_duty = task.nominal_range_kw[1] / sum(task.nominal_range_kw)
-        self._need_per_degree = (1 if device["mode"] == "cooling" else -1) / device["comfort_band"]
+        shape = batch, task.n_loads
+        self.parameters = prior_parameters(task, batch)
+        self.state = State(*np.zeros((4, *shape), np.float32))
+        self.known, self.deaf, self._timed = np.zeros((3, *shape), bool)  # `_timed`: we saw its last switch happen
+        self.metered_kw, self.unmetered_kw = np.zeros(shape, np.float32), self.parameters.rated_kw.copy()
+        """Each unit's rated power is in one of the two, and 0 in the other."""
+        delay_shares = task.link.command_delay_shares(task.step_seconds)
+        command_rounds = round(float(delay_shares @ np.arange(len(delay_shares))))
+        self.lag_rounds = min(command_rounds + task.link.meter_delay_rounds(task.step_seconds), task.horizon)
+        """From a command to the report that shows it."""
         self._unmetered = task.n_loads - task.n_metered
-        self._rate, self._keep = (
-            task.step_seconds / HALF_BAND_SECONDS,
-            math.exp(-task.step_seconds / FORGETTING_SECONDS),
-        )
+        band = np.mean(getattr(task, "load_ranges", {}).get("comfort_band", [task.device["comfort_band"]]), axis=0)
+        self._need_per_degree = (1 if task.device["mode"] == "cooling" else -1) / band
+        self._unread_rounds, self._unread_running = np.zeros((2, *shape), np.float32)
+        self._read_on, self._read_since = np.zeros((2, *shape), np.float32)
+        if task.n_metered:
+            self._scale = self.parameters.fall.astype(float)
+            # Of the rise (duty × fall) and the fall, in units of the prior's fall: two variances and their covariance.
+            self._covariance = np.multiply.outer([0.3**2, 0, 0.5**2], np.ones(shape))
 
-        self.need, self.wait, self._unread_rounds, self._unread_running = np.zeros((4, *shape))
-        self.on, self.known, self.deaf = np.zeros((3, *shape), bool)
-        self.rated_kw = np.full(shape, self.typical_kw)
-        self.rise, self.fall = np.full(shape, self.typical_duty * self._rate), np.full(shape, self._rate)
-        self._covariance = np.multiply.outer([0.3**2, 0, 0.5**2], np.full(shape, self._rate**2))
-
-    def advance(self, on: Array, steered: Array) -> None:
-        """Play a round in which the units should have been in the state `on`. Only `steered` ones had a command."""
-        self.wait = np.maximum(np.maximum(self.wait - 1, (on != self.on) * (self.lockout - 1)), 0)
-        self.on = on
-        # Only the order of the unmetered units matters, so each is counted against their average.
-        blind = steered & ~self.known
-        average = (on & blind).sum(axis=1, keepdims=True) / np.maximum(blind.sum(axis=1, keepdims=True), 1)
-        unmetered = self._keep * self.need + self._rate * blind * (average - on)
-        self.need = np.where(self.known, self.need + self.rise - self.fall * on, unmetered)
+    def advance(self, on: Array, steered: Array | None = None) -> None:
+        """Play a round in which the units should have been in the state `on`. Those not `steered` stay as they were."""
+        unit, state = self.parameters, self.state
+        on = on if steered is None else np.where(steered, on, state.on)
+        state.since[:] = np.where(on == state.on, state.since + 1, 1)
+        self._timed &= on == state.on
+        state.on[:] = on
+        state.slow[:] += unit.fall * (unit.duty - on)
+        state.quick[:] += unit.settling * (unit.jump * (unit.duty - on) - state.quick)
         self._unread_rounds += 1
         self._unread_running += on
 
-    def read(self, obs: Observation) -> None:
+    def read(self, obs: Observation, usable: Array | bool = True) -> Array:
+        """Take in the readings of the rows that are `usable`. Return which units were read."""
+        seen = np.zeros_like(self.known)
         if "load_power" not in obs:
-            return
-        seen = np.zeros_like(self.on)
-        seen[:, self._unmetered :] = obs.get("observed", 1) > 0
-        keys = "load_power", "load_state", "locked", "response"
-        power, state, locked, response = np.pad([obs[key] for key in keys], ((0, 0), (0, 0), (self._unmetered, 0)))
-        on, need = power > 0, self._need_per_degree * state.astype(float)
-        self._learn_slopes(seen & self.known, on, need)
+            return seen
+        readings = np.zeros((4, *seen.shape), np.float32)
+        readings[..., self._unmetered :] = [obs[key] for key in READINGS]
+        seen[:, self._unmetered :] = rows_read(obs, usable, READINGS)
+        if not seen.any():
+            return seen
+        power_kw, degrees, locked, response = np.where(seen, readings, 0)
+        on, unit, state = power_kw > 0, self.parameters, self.state
 
-        # A switch that we did not expect came, on average, halfway between two readings.
-        wait = np.where(on != self.on, self.lockout - np.ceil(self._unread_rounds / 2), self.wait)
-        self.wait = np.where(seen, locked * np.maximum(wait * self.known, 1), self.wait)
-        self.on, self.need = np.where(seen, on, self.on), np.where(seen, need, self.need)
-        self.deaf = np.where(seen, response == 0, self.deaf)
-        self.rated_kw = np.where(seen & on, power, self.rated_kw)
+        # After one round, the reading tells how the unit ran. After more, dead reckoning must stand in.
+        misjudged = (self._unread_rounds == 1) * (on - state.on) * seen
+        self._unread_running += misjudged
+        state.slow[:] -= misjudged * unit.fall
+        state.quick[:] -= misjudged * unit.settling * unit.jump
+        slow = self._need_per_degree * degrees - state.quick
+        self._learn_slopes(seen & self.known, on, slow - state.slow)
+        self._learn_lockout(seen, on, locked > 0)
+
+        np.copyto(state.slow, slow, where=seen)
+        np.copyto(state.on, on, where=seen)
+        np.copyto(self._read_on, on, where=seen)
+        np.copyto(self.deaf, response == 0, where=seen)
+        np.copyto(unit.rated_kw, power_kw, where=seen & on)
         self.known |= seen
+        unit.blind[:] = ~self.known
+        self.metered_kw, self.unmetered_kw = unit.rated_kw * self.known, unit.rated_kw * unit.blind
         self._unread_rounds *= ~seen
         self._unread_running *= ~seen
+        return seen
 
-    def _learn_slopes(self, usable: Array, on: Array, need: Array) -> None:
-        """Take a Kalman step on each unit's (rise, fall), from how far its temperature moved between two readings."""
-        rounds = self._unread_rounds
-        certain = rounds == 1
-        running = np.where(certain, on, self._unread_running)
-        error = need - self.need + self.fall * (running - self._unread_running)
-        doubt = np.where(certain, 1e-4, rounds**2 * np.where(on == self.on, 0.0025, 0.05))
+    def _learn_slopes(self, usable: Array, on: Array, error: Array) -> None:
+        """Take a Kalman step on each unit's rise and fall, from how far its need is from where it was reckoned."""
+        unit, rounds, running = self.parameters, self._unread_rounds, self._unread_running
+        sure = rounds == 1
+        doubt = np.where(sure, SURE_ERROR, rounds**2 * np.where(on == self.state.on, UNSURE_ERROR, SWITCHED_ERROR))
+        doubt = doubt + (0.1 * rounds * unit.jump * unit.settling / self._scale) ** 2
         rise_rise, rise_fall, fall_fall = self._covariance
         with_rise, with_fall = rise_rise * rounds - rise_fall * running, rise_fall * rounds - fall_fall * running
-        gain = (usable & (certain | ~self.deaf)) / (with_rise * rounds - with_fall * running + doubt * self._rate**2)
-        self.rise, self.fall = self.rise + gain * with_rise * error, self.fall + gain * with_fall * error
+        gain = (usable & (sure | ~self.deaf)) / (with_rise * rounds - with_fall * running + doubt + 1e-12)
+        rise = unit.duty * unit.fall + gain * with_rise * error
+        unit.fall[:] = np.maximum(unit.fall + gain * with_fall * error, 0.1 * self._scale)
+        unit.duty[:] = rise / unit.fall
         self._covariance -= gain * np.array([with_rise**2, with_rise * with_fall, with_fall**2])
-        self._covariance[0] += (0.002 * self._rate) ** 2  # the weather moves the rise
+        rise_rise += usable * RISE_DRIFT**2
+        np.minimum(unit.duty_doubt, np.sqrt(np.abs(rise_rise)), out=unit.duty_doubt)
+        np.minimum(unit.fall_doubt, np.sqrt(np.abs(fall_fall)), out=unit.fall_doubt)
+
+    def _learn_lockout(self, seen: Array, on: Array, locked: Array) -> None:
+        """Date each unit's last switch, and narrow the range of its lockout where that date is certain."""
+        unit, since, rounds = self.parameters, self.state.since, self._unread_rounds
+        switched = seen & self.known & (on != self._read_on)
+        # A switch that we did not expect came, on average, halfway between two readings.
+        np.copyto(since, np.ceil(rounds / 2), where=switched & ((on != self.state.on) | (rounds == 1)))
+        np.copyto(since, self._read_since + rounds, where=seen & ~switched & (on != self.state.on))
+        self._timed = np.where(switched, rounds == 1, self._timed)
+
+        shortest, longest = unit.lockout - unit.lockout_doubt + 0.5, unit.lockout + unit.lockout_doubt + 0.5
+        timed = seen & self._timed
+        shortest = np.where(timed & locked, np.maximum(shortest, since + 1), shortest)
+        longest = np.where(timed & ~locked, np.minimum(longest, since), np.maximum(longest, shortest))
+        shortest = np.minimum(shortest, longest)
+        unit.lockout[:], unit.lockout_doubt[:] = (shortest + longest - 1) / 2, (longest - shortest) / 2
+
+        guess = np.where(self.known, since, np.where(locked, unit.lockout // 2, longest))
+        np.copyto(
+            since, np.where(locked, np.minimum(guess, shortest - 1), np.maximum(guess, longest)), where=seen & ~timed
+        )
+        np.copyto(self._read_since, since, where=seen)

@@ -1,0 +1,309 @@
+"""Where the fleet's total is heading, from late reports and the commands that are still under way."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from setpoint_gym.agents.estimation.delays import Delays, possible_delays
+from setpoint_gym.agents.estimation.regression import Feature, Regression
+from setpoint_gym.agents.estimation.reports import History, Inbox, Report
+from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled
+from setpoint_gym.task import Task
+from setpoint_gym.world import Observation
+
+WILD_SPREADS = 7.0  # a report that misses by this many times the usual is held back, unless the next one misses too
+FIRST_SPREAD, LEAST_SPREAD = 0.1, 0.01  # of the usual miss, as shares of the setpoint's scale
+KEEP = 0.98  # of the running sums, for each report
+LEAST_REPORTS = 6  # before another delay than the promised one is believed
+BETTER_FIT = 0.8  # the share of the present delay's squared misses that another must stay below
+WORST_FIT = 0.6  # the share of the reported changes that another delay may leave unexplained
+FIRST_TRUST, LEAST_TRUST, TRUST_STEP = 0.8, 0.15, 0.02
+MOVE_COST = 0.1  # see `move_gains`
+SWITCHING_MOVE_COST = 2.0  # an on/off unit cannot take a move back before its lockout ends
+
+_STATE = np.dtype(
+    [
+        ("level_kw", float),  # the estimated total in the round of the last report that was used
+        ("reported_kw", float),  # what that report said
+        ("rounds_unused", float),  # since it was used
+        ("reports", float),
+        ("miss_variance", float),  # of the change between two reports, against the expected change
+        ("held_back", bool),  # whether the last report was wild
+        ("trust", float),  # the share of a report's surprise that goes into `level_kw`
+        ("last_surprise_kw", float),
+        ("delay", np.int64),  # the row of `Delays` that fits best
+    ],
+    align=True,
+)
+# For each possible delay, running sums over the reported change y and the change x that this delay would have given.
+_FIT = np.dtype([("xx", float), ("xy", float), ("yy", float)])
+
+
+class Tracker:
+    """Each round, ask for `shortfall_kw`, `send` the moves that were made, and `observe` what came back.
+
+    A move is the change in kW that a round's commands should make once they have all arrived. `effects` names the kinds
+    of move, and gives each a prior on the factor by which it really shows; those factors, `gains`, are fitted online.
+    Without `effects` there is one kind, which shows in full.
+
+    `trust` is the share of a report's surprise that is taken to last. By default it is 1 on a perfect link. On any
+    other it is tuned as the episode goes, until one surprise says nothing about the next.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        batch: int,
+        effects: Sequence[Feature] = (),
+        memory: float = 100,
+        trust: float | None = None,
+        move_cost: float | None = None,
+    ) -> None:
+        if move_cost is None:
+            move_cost = SWITCHING_MOVE_COST if task.device.get("switching") else MOVE_COST
+        self._inbox, self._delays = Inbox(task, batch), possible_delays(task, move_cost)
+        self._scale_kw = task.setpoint_scale
+        self._model = Regression.on(effects, batch, 0.05 * self._scale_kw, memory) if effects else None
+        self._prior_gains = np.array([each.mean for each in effects] or [1.0], float)
+        self.gains = np.tile(self._prior_gains, (batch, 1))
+        self._gain_limits = np.transpose([(mean - 4 * spread, mean + 4 * spread) for _, mean, spread in effects])
+        self.rounds_ahead = self._delays.move_gains.shape[1]
+        """How many coming setpoints `shortfall_kw` needs."""
+        self.depth = self._inbox.depth + self._delays.shares.shape[1]
+        """How many rounds a `History` must hold for `as_received`."""
+        self._sent = History(self.depth, self.gains.shape)  # the running sum of each kind of move
+        n_delays = len(self._delays.shares)
+        self._shown = np.zeros((batch, n_delays, self.gains.shape[1]))  # how much of it the last report held
+        self._fits = np.zeros((batch, n_delays), _FIT)
+
+        box = task.observation_space["delivered"]
+        self._largest_kw = 2 * float(np.max(getattr(box, "high", np.inf)))
+        link, seconds = task.link, task.step_seconds
+        self._tunes_trust = trust is None and (link.meter_noise > 0 or link.disturbs_commands(seconds))
+        self._state = np.zeros(batch, _STATE)
+        self._state["trust"] = trust if trust is not None else FIRST_TRUST if self._tunes_trust else 1
+        self._state["miss_variance"] = (FIRST_SPREAD * self._scale_kw) ** 2
+        self.surprise_kw = np.zeros((batch, 1))
+        """By how much the last report differed from what was expected of it, or 0 if it was not used."""
+
+    @property
+    def delay_shares(self) -> Array:
+        """The share of a command's effect that is believed to show after 0, 1, 2, … rounds, (batch, rounds)."""
+        return self._delays.shares[self._state["delay"]]
+
+    def shortfall_kw(self, setpoints_kw: Array) -> Array:
+        """Return the move to make now, (batch, 1), so as to meet the coming setpoints (batch, rounds).
+
+        If there are fewer than `rounds_ahead` of them, the last is taken to stay.
+        """
+        move, sent = np.empty((len(setpoints_kw), 1)), self._sent
+        _shortfall(setpoints_kw, self._state, self._delays, self.gains, sent.ring, sent.newest, self._shown, move)
+        return move
+
+    def effect_kw(self, moves_kw: Array) -> Array:
+        """Return how much moves (batch, kinds) should really change the total, (batch, 1)."""
+        return np.vecdot(self.gains, moves_kw)[:, None]
+
+    def send(self, moves_kw: Array) -> None:
+        """Count the round's moves, (batch, kinds)."""
+        self._sent.add(self._sent.ring[self._sent.newest] + moves_kw)
+
+    def observe(self, obs: Observation) -> Report:
+        """Take in the round just played, and return its report. A wild one is marked as not usable."""
+        report = self._inbox.open(obs)
+        lesson = _Lesson(np.zeros(self.gains.shape), *np.zeros((3, len(self.gains), 1)))
+        settings = _Settings(self._largest_kw, (LEAST_SPREAD * self._scale_kw) ** 2, self._tunes_trust)
+        sent = self._sent.ring, self._sent.newest
+        beliefs = self._state, self._fits, self._shown, self.gains, self._prior_gains
+        _observe(report.usable, report.age, report.delivered_kw, *sent, self._delays.shares, *beliefs, settings, lesson)
+        self.surprise_kw = lesson.surprise_kw
+        if self._model:
+            self._model.add(lesson.moves_kw, lesson.change_kw, lesson.weight)
+            self.gains = np.minimum(np.maximum(self._model.weights, self._gain_limits[0]), self._gain_limits[1])
+        return report
+
+    def as_received(self, history: History, report: Report) -> Array:
+        """Return the average of what was sent, (batch, n), that the loads held in the round of the report.
+
+        It is 0 where the report is not usable.
+        """
+        received = np.empty(history.ring.shape[1:])
+        _as_received(history.ring, history.newest, report.usable, report.age, self.delay_shares, received)
+        return received
+
+
+class _Settings(NamedTuple):
+    largest_kw: float
+    least_variance: float
+    tunes_trust: bool
+
+
+class _Lesson(NamedTuple):
+    """What a report teaches about the gains: the moves that showed since the last one, and the change they made."""
+
+    moves_kw: Array
+    change_kw: Array
+    weight: Array
+    surprise_kw: Array
+
+
+@compiled
+def _blend(ring: Array, newest: int, row: int, age: int, shares: Array, out: Array) -> None:
+    """Set `out` to what had arrived `age` rounds before the newest. A negative age looks ahead."""
+    for i in range(len(out)):
+        out[i] = 0
+    for delay in range(len(shares)):
+        if shares[delay] > 0:
+            slot = newest - max(age + delay, 0)
+            slot += len(ring) if slot < 0 else 0
+            for i in range(len(out)):
+                out[i] += shares[delay] * ring[slot, row, i]
+
+
+@compiled
+def _as_received(ring: Array, newest: int, usable: Array, age: Array, shares: Array, received: Array) -> None:
+    for row in range(len(received)):
+        _blend(ring, newest, row, age[row, 0], shares[row] * usable[row, 0], received[row])
+
+
+@compiled
+def _effect_kw(gains: Array, now: Array, before: Array) -> float:
+    effect = 0.0
+    for kind in range(len(gains)):
+        effect += gains[kind] * (now[kind] - before[kind])
+    return effect
+
+
+@compiled
+def _shortfall(
+    setpoints_kw: Array,
+    states: Array,
+    delays: Delays,
+    gains: Array,
+    sent: Array,
+    newest: int,
+    shown: Array,
+    move: Array,
+) -> None:
+    arrived = np.empty(gains.shape[1])
+    for row in range(len(states)):
+        state = states[row]
+        move[row, 0] = 0
+        for ahead, gain in enumerate(delays.move_gains[state.delay]):
+            if abs(gain) > 1e-9:
+                _blend(sent, newest, row, -1 - ahead, delays.shares[state.delay], arrived)
+                total_kw = state.level_kw + _effect_kw(gains[row], arrived, shown[row, state.delay])
+                move[row, 0] += gain * (setpoints_kw[row, min(ahead, setpoints_kw.shape[1] - 1)] - total_kw)
+
+
+@compiled
+def _observe(
+    usable: Array,
+    age: Array,
+    delivered_kw: Array,
+    sent: Array,
+    newest: int,
+    shares: Array,
+    states: Array,
+    fits: Array,
+    shown: Array,
+    gains: Array,
+    prior_gains: Array,
+    settings: _Settings,
+    lesson: _Lesson,
+) -> None:
+    arrived = np.empty(shown.shape[1:])
+    for row in range(len(states)):
+        state, reported_kw = states[row], delivered_kw[row, 0]
+        state.rounds_unused += 1
+        if not usable[row, 0]:
+            continue
+        for delay in range(len(shares)):
+            _blend(sent, newest, row, age[row, 0], shares[delay], arrived[delay])
+        change_kw = reported_kw - state.reported_kw
+        expected_kw = _effect_kw(gains[row], arrived[state.delay], shown[row, state.delay])
+        if abs(reported_kw) > settings.largest_kw or _is_wild(state, change_kw, expected_kw, settings.least_variance):
+            usable[row, 0] = False
+            continue
+
+        for kind in range(gains.shape[1]):
+            lesson.moves_kw[row, kind] = arrived[state.delay, kind] - shown[row, state.delay, kind]
+        lesson.change_kw[row, 0], lesson.weight[row, 0] = change_kw, 1 / state.rounds_unused
+        lesson.surprise_kw[row, 0] = _correct_level(state, reported_kw, expected_kw, settings.tunes_trust)
+        for delay in range(len(shares)):
+            fit, would_be_kw = fits[row, delay], _effect_kw(prior_gains, arrived[delay], shown[row, delay])
+            fit.xx = KEEP * fit.xx + would_be_kw**2
+            fit.xy = KEEP * fit.xy + would_be_kw * change_kw
+            fit.yy = KEEP * fit.yy + change_kw**2
+            for kind in range(gains.shape[1]):
+                shown[row, delay, kind] = arrived[delay, kind]
+        if state.reports >= LEAST_REPORTS:
+            before, state.delay = state.delay, _best_delay(fits[row], state.delay)
+            # The part of the level that comes from the moves, and not from reports, must follow the new delay.
+            state.level_kw += (1 - state.trust) * _effect_kw(gains[row], arrived[state.delay], arrived[before])
+
+
+@compiled
+def _is_wild(state: Any, change_kw: float, expected_kw: float, least_variance: float) -> bool:
+    """Tell whether to hold a report back. If it is used, its miss counts towards the usual one."""
+    miss = (change_kw - expected_kw) ** 2 / state.rounds_unused
+    # A large move may miss by as much as its own size.
+    limit = WILD_SPREADS**2 * max(state.miss_variance, least_variance) + expected_kw**2
+    state.held_back = miss > limit and not state.held_back
+    if not state.held_back:
+        state.miss_variance = KEEP * state.miss_variance + (1 - KEEP) * min(miss, 4 * limit)
+    return state.held_back
+
+
+@compiled
+def _correct_level(state: Any, reported_kw: float, expected_kw: float, tunes_trust: bool) -> float:
+    """Blend a report into the level, and return its surprise."""
+    surprise_kw = reported_kw - state.level_kw - expected_kw
+    if tunes_trust:
+        # Surprises that repeat were trusted too little, and those that reverse too much.
+        agreement = surprise_kw * state.last_surprise_kw / (state.miss_variance + 1e-30)
+        state.trust = min(max(state.trust + TRUST_STEP * min(max(agreement, -2), 2), LEAST_TRUST), 1)
+    trust = 1 - (1 - state.trust) ** state.rounds_unused
+    state.level_kw += expected_kw + trust * surprise_kw
+    state.reported_kw, state.last_surprise_kw = reported_kw, surprise_kw
+    state.rounds_unused, state.reports = 0, state.reports + 1
+    return surprise_kw
+
+
+@compiled
+def _best_delay(fits: Array, present: int) -> int:
+    """Return the delay whose moves, at their best scale, leave least of the reported changes unexplained."""
+    best, least = present, np.inf
+    for delay in range(len(fits)):
+        fit = fits[delay]
+        unexplained = fit.yy - max(fit.xy, 0) ** 2 / (fit.xx + 1e-30) + 1e-6 * fit.yy
+        plausible = delay == present or delay == 0 or unexplained < WORST_FIT * fit.yy
+        unexplained *= BETTER_FIT if delay == present or delay == 0 else 1
+        if plausible and unexplained < least:
+            best, least = delay, unexplained
+    return best
+
+
+class MeteredMoves:
+    """Turns a model's kW for the metered loads into moves for a `Tracker`, as readings correct that model.
+
+    What a reading shows is in the reported total too, so it must not count as a move again.
+    """
+
+    def __init__(self, tracker: Tracker, batch: int) -> None:
+        self._tracker, self._sent = tracker, History(tracker.depth, (batch, 1))
+        self._sent_kw, self._unsent_kw = np.zeros((2, batch, 1))
+
+    def move_to(self, expected_kw: Array | float) -> Array:
+        """Return the move that stands for the metered loads coming to draw `expected_kw`, (batch, 1)."""
+        return expected_kw - self._unsent_kw - self._sent_kw
+
+    def send(self, move_kw: Array) -> None:
+        self._sent_kw = self._sent_kw + move_kw
+        self._sent.add(self._sent_kw)
+
+    def read(self, measured_kw: Array, seen: Array, report: Report) -> None:
+        unsent_kw = measured_kw - self._tracker.as_received(self._sent, report)
+        self._unsent_kw = np.where(seen, unsent_kw, self._unsent_kw)

@@ -1,0 +1,98 @@
+"""How `KalmanDispatch` reads the reports: one way for loads that obey in proportion, and one for loads that do not."""
+
+import numpy as np
+
+from setpoint_gym.agents.estimation.reports import History, Report, rows_read
+from setpoint_gym.agents.estimation.tracker import Tracker
+from setpoint_gym.agents.kalman.beliefs import DenseBelief, DiagonalBelief
+from setpoint_gym.checks import Array
+from setpoint_gym.task import Task, last_loads
+from setpoint_gym.world import Observation
+
+# Limits on a belief, as shares of the nominal response.
+LEAST_RESPONSE = 0.05  # a load that cannot move for now must not come to look as if it moved the wrong way
+MOST_RESPONSE = 10.0
+SPENT_RESPONSE = 0.7  # a battery that looks weaker than this may only be full or empty for now
+RECOVERY = 0.05  # by how much the belief about such a battery rises in each round in which it is not used
+FIELD_LIMITS = (0.7, 3.0)  # loads that are locked for a moment look weak, and trusting that would overshoot next time
+
+
+class Learner:
+    """Keeps a `belief` about the responses, and turns setpoints into a target for the total that it predicts."""
+
+    def __init__(self, belief: DiagonalBelief, tracker: Tracker) -> None:
+        self.belief, self.tracker = belief, tracker
+        self._sent = History(tracker.depth, belief.mean.shape, np.float32)
+        self._expected_kw = np.zeros((len(belief.mean), 1))  # of the last signal
+
+    def target_kw(self, setpoints_kw: Array) -> Array:
+        return self._expected_kw + self.tracker.shortfall_kw(setpoints_kw)
+
+    def learn(self, signal: Array, obs: Observation) -> Array:
+        """Take in the round just played. Return the best guess of each entry's response in it."""
+        raise NotImplementedError
+
+    def _receive(self, signal: Array, obs: Observation) -> tuple[Report, Array]:
+        """Return the report, and the signals that the loads held in its round, which are 0 if it is not usable."""
+        expected_kw = np.vecdot(self.belief.mean, signal)[:, None]
+        self.tracker.send(expected_kw - self._expected_kw)
+        self._expected_kw = expected_kw
+        self._sent.add(signal)
+        report = self.tracker.observe(obs)
+        self.belief.drift()
+        return report, self.tracker.as_received(self._sent, report)
+
+
+class LinearLearner(Learner):
+    """The total is the sum of response × signal, so every reading and every total tells of the responses."""
+
+    def __init__(self, task: Task, batch: int, dense_limit: int) -> None:
+        size = len(task.nominal_response)
+        kind = DenseBelief if size <= dense_limit and task.feedback != "full" else DiagonalBelief
+        # A surprise corrects the responses, so the tracker must not count it again as an offset.
+        super().__init__(kind(batch, task.nominal_response, size // task.n_loads), Tracker(task, batch, trust=0))
+        self._metered = last_loads(task.n_metered, task.n_loads, size)
+        self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads
+
+    def learn(self, signal: Array, obs: Observation) -> Array:
+        (report, unmetered), belief = self._receive(signal, obs), self.belief
+        total_kw, response = report.delivered_kw, belief.mean
+        if self._metered.size:
+            seen = rows_read(obs, report.usable, ["response"])
+            readings, response = np.where(seen, obs["response"], 0.0), response.copy()
+            belief.observe_each(self._metered, readings, seen)
+            total_kw = total_kw - np.vecdot(readings, unmetered.take(self._metered, axis=1))[:, None]
+            unmetered[:, self._metered] *= ~seen
+            response[:, self._metered] = np.where(seen, readings, response[:, self._metered])
+        belief.observe_total(unmetered, total_kw)
+        self._limit(signal)
+        return response
+
+    def _limit(self, signal: Array) -> None:
+        mean = self.belief.mean
+        mean.clip(LEAST_RESPONSE * self._nominal, MOST_RESPONSE * self._nominal, out=mean)
+        if self._has_batteries and (spent := mean < SPENT_RESPONSE * self._nominal).any():
+            mean += RECOVERY * (spent & (signal == 0)) * self._nominal
+
+
+class ChangeLearner(Learner):
+    """A load overrides its signal, and its `response` is not its gain both ways.
+
+    So this reads only how the total changed with the signal, and takes what no signal explains to last.
+    """
+
+    def __init__(self, task: Task, batch: int) -> None:
+        size = len(task.nominal_response)
+        self._prior = np.full(size, np.mean(task.nominal_range_kw) / size)
+        super().__init__(DiagonalBelief(batch, self._prior), Tracker(task, batch))
+        self._reported_signal, self._reported_kw = np.zeros((batch, size)), np.zeros((batch, 1))
+
+    def learn(self, signal: Array, obs: Observation) -> Array:
+        (report, received), belief = self._receive(signal, obs), self.belief
+        change = report.usable * (received - self._reported_signal)
+        change_kw = report.usable * (report.delivered_kw - self._reported_kw)
+        self._reported_signal, self._reported_kw = self._reported_signal + change, self._reported_kw + change_kw
+        belief.observe_total(change, change_kw)
+        belief.mean.clip(FIELD_LIMITS[0] * self._prior, FIELD_LIMITS[1] * self._prior, out=belief.mean)
+        self._expected_kw = np.vecdot(belief.mean, signal)[:, None]
+        return belief.mean

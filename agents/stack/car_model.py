@@ -1,0 +1,64 @@
+"""What the priority stack believes about the cars at the metered ports, and how it shares a change among them."""
+
+import numpy as np
+
+from setpoint_gym.agents.estimation.reports import rows_read
+from setpoint_gym.agents.stack.ranking import fill
+from setpoint_gym.checks import Array
+from setpoint_gym.task import Task
+from setpoint_gym.world import Observation
+
+READINGS = ("baseline_power", "load_state", "laxity", "locked")
+NEARLY_FULL_HOURS = 0.25  # at full power
+LONGEST_LAXITY_HOURS = 24
+
+
+class Cars:
+    """The metered ports, which are the last ones. All arrays are (batch, metered), and 0 for an empty port."""
+
+    def __init__(self, task: Task, batch: int) -> None:
+        self._metered, self._hours = task.n_metered, task.step_seconds / 3600
+        self.plan_kw, self.charge, self.laxity_hours, self.locked = np.zeros((4, batch, self._metered))
+        self._most_kw, self._discharge_kw, self._least_kw, capacity_kwh = (
+            self._middle(task, name) for name in ("charge_kw", "discharge_kw", "min_charge_kw", "capacity_kwh")
+        )
+        self._fill_kw = capacity_kwh / task.device["charge_efficiency"] / self._hours  # fills a battery in one round
+
+    def read(self, obs: Observation, usable: Array) -> tuple[Array, Array]:
+        """Take in the rows that are `usable`. Return which rows were read, and the kW above their plans, (batch, 1)."""
+        seen = rows_read(obs, usable, (*READINGS, "load_power"))
+        for own, key in zip((self.plan_kw, self.charge, self.laxity_hours, self.locked), READINGS, strict=True):
+            np.copyto(own, obs[key], where=seen)
+        return seen, np.where(seen, obs["load_power"] - self.plan_kw, 0).sum(axis=1, keepdims=True)
+
+    def dispatch(self, target_kw: Array) -> tuple[Array, Array]:
+        """Return signals that ask for `target_kw` above the plans, and the kW that they should give, (batch, 1)."""
+        up_kw, down_kw = self._most_kw - self.plan_kw, self.plan_kw + self._discharge_kw
+        highest_kw = np.minimum(up_kw, (1 - self.charge) * self._fill_kw - self.plan_kw)
+        # With no signal, a car that is almost full falls short of its plan, and one with no time to spare exceeds it.
+        natural_kw = np.where(self.locked > 0, highest_kw, np.minimum(highest_kw, 0))
+        wanted_kw = target_kw - natural_kw.sum(axis=1, keepdims=True)
+        raising = wanted_kw > 0
+
+        can_pause = self.laxity_hours > 2 * self._hours
+        room_kw = (self.charge > 0) * np.where(raising, highest_kw - natural_kw, (down_kw + natural_kw) * can_pause)
+        share = fill(np.where(raising, -1, 1) * self._ease(), room_kw, np.abs(wanted_kw))
+        change_kw = natural_kw + np.sign(wanted_kw) * share * room_kw
+
+        signal = (share * room_kw > 0) * change_kw / np.maximum(np.where(raising, up_kw, down_kw), 1e-9)
+        # Keeps the belief current through rounds without a reading.
+        self.charge = np.minimum(1, self.charge + (self.charge > 0) * (self.plan_kw + change_kw) / self._fill_kw)
+        return signal.clip(-1, 1), change_kw.sum(axis=1, keepdims=True)
+
+    def _ease(self) -> Array:
+        """Return how well each car can do without charging. It is its laxity, and more than any if it is nearly full.
+
+        A full car has no room upwards, so one that is nearly full is the first to pause and the last to speed up.
+        """
+        lacking_hours = np.maximum(1 - self.charge, 0) * self._fill_kw * self._hours / self._most_kw
+        nearly_full = LONGEST_LAXITY_HOURS + 1 - lacking_hours / NEARLY_FULL_HOURS
+        return np.where(lacking_hours < NEARLY_FULL_HOURS, nearly_full, self.laxity_hours)
+
+    def _middle(self, task: Task, name: str) -> Array:
+        ends = getattr(task, "load_ranges", {}).get(name, [np.full(task.n_loads, task.device.get(name, 0.0))])
+        return np.mean(ends, axis=0)[task.n_loads - self._metered :]
