@@ -205,6 +205,8 @@ def _find(name: str, base: Path) -> Any:
         return Bundle.of(folder.parent, [folder])
     if name.endswith(".py"):
         raise ValueError(f"name the class in the file too, as in {name}:MyAgent")
+    if Path(f"{folder}.zip").is_file():  # stable-baselines3's model.save adds the ending
+        raise ValueError(f"there is no agent {name}; for the saved model, write {name}.zip")
     if ":" not in name and "/" in name:
         raise FileNotFoundError(f"there is no trained agent's folder {name}")
     if ":" not in name:

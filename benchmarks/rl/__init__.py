@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from setpoint_gym.benchmarks.files import writable_folder
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
 from setpoint_gym.benchmarks.rl.policy import FILES, Policy, PolicyAgent, load_model
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, Recipe
@@ -28,9 +29,9 @@ def train(
     from setpoint_gym.benchmarks.rl.training import train_policy
 
     if out is not None:
-        if any(Path(out, name).exists() for name in FILES):
+        out = writable_folder(out)
+        if any((out / name).exists() for name in FILES):
             raise FileExistsError(f"{out} already holds a trained agent; choose another folder")
-        Path(out).mkdir(parents=True, exist_ok=True)
     policy = train_policy(recipe, case, progress)
     if out is not None:
         policy.save(Path(out))

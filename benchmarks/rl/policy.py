@@ -40,6 +40,7 @@ class Policy:
     @classmethod
     def load(cls, folder: str | Path) -> "Policy":
         """Loading a model unpickles it, which runs code from the folder. Load only what you trust."""
+        folder = Path(folder).expanduser()
         facts, sb3 = read_versioned(Path(folder, FACTS), FORMAT), require("stable_baselines3", "rl")
         try:
             return cls(getattr(sb3, facts["algorithm"].upper()).load(Path(folder, MODEL), device="cpu"), facts)

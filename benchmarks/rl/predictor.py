@@ -98,7 +98,7 @@ class Predictor(Agent):
             outputs = self._outputs.shape if isinstance(self._outputs, spaces.Box) else type(self._outputs).__name__
             raise UnfitAgentError(
                 f"this model takes observations {_shapes(inputs)} and gives actions {outputs}, but the "
-                f"environment has {_shapes(given)} and {box.shape}"
+                f"environment has {_shapes(given)} and {box.shape}; use the id and the n_loads that it was trained on"
             )
         is_bounded = isinstance(self._outputs, spaces.Box) and self._outputs.is_bounded()
         self._rescaled = is_bounded and self._outputs != self._actions

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from setpoint_gym.agents import UnfitAgentError
-from setpoint_gym.benchmarks import evaluate
+from setpoint_gym.benchmarks import evaluate, load_results
 from setpoint_gym.benchmarks.rl.policy import Predictor, load_model
 from setpoint_gym.wrappers import SharedSignal
 
@@ -103,3 +103,13 @@ def test_a_model_that_cannot_be_copied_plays_with_a_warning(rollout):
     env = gym.make(ENV_ID, **SMALL)
     with pytest.warns(UserWarning, match="passes from one episode to the next"):
         assert rollout(env, Predictor(env, 0, Ramp(threading.Lock())))["action"][-1, 0] == pytest.approx(0.3)
+
+
+def test_the_command_line_plays_a_saved_model_and_points_to_its_ending(cli):
+    model = untrained("DQN", SharedSignal(gym.make(ENV_ID, **SMALL), 5))
+    model.save("mine")
+    line = f"bench --env {ENV_ID} --set n_loads=3 --set horizon=6 --seeds 1 --out out --agent"
+    assert "write mine.zip" in cli(line, "mine").err
+    assert cli(line, "mine.zip").status == 0
+    expected = evaluate(ENV_ID, model, seeds=1, **SMALL)["objective"].item()
+    assert load_results("out")["objective"].item() == pytest.approx(expected)
