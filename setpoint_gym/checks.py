@@ -3,13 +3,14 @@
 import importlib
 import math
 from collections.abc import Iterable
-from difflib import get_close_matches
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from setpoint_gym.spelling import suggestion
 
 Array = NDArray[Any]
 Range = float | tuple[float, float]
@@ -40,11 +41,11 @@ def check_flag(name: str, value: Any) -> None:
 
 
 def check_name(kind: str, name: Any, known: Iterable[str]) -> None:
-    """Require one of the known names, and suggest the nearest."""
+    """Require one of the known names, and suggest the one that was misspelt."""
     known = list(known)
     if name not in known:
-        near = get_close_matches(str(name), known, n=1)
-        hint = f"did you mean {near[0]!r}? Choose" if near else "choose"
+        near = suggestion(name, known)
+        hint = f"did you mean {near!r}? Choose" if near else "choose"
         choices = f"{hint} from {', '.join(known)}" if known else "there are none"
         raise ValueError(f"unknown {kind} {name!r}; {choices}")
 

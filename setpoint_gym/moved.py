@@ -14,6 +14,7 @@ PACKAGE = "setpoint_gym"
 # also needs the line `__getattr__ = released_names(__name__)`.
 MOVED: dict[str, tuple[str, ...]] = {
     "noise": ("fleets.noise",),
+    "scenario": ("demand",),
     "series": ("inputs.series",),
     "setpoints": ("inputs.setpoints",),
     "synthetic": ("inputs.synthetic",),

@@ -1,22 +1,30 @@
 """The arguments of `gym.make`, checked and put together."""
 
-from dataclasses import dataclass, field, fields
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from setpoint_gym.checks import check_count, check_name, check_number
+from setpoint_gym.demand import Demand
 from setpoint_gym.fleets import FLEETS, Fleet
-from setpoint_gym.inputs.setpoints import SIGNAL_LIMIT, Given, RecordedSignal, Regulation, Setpoint, Signal
-from setpoint_gym.inputs.synthetic import SyntheticSignal
+from setpoint_gym.fleets.field import FieldFleet
+from setpoint_gym.inputs.setpoints import Setpoint
+from setpoint_gym.inputs.timing import WHOLE
 from setpoint_gym.link import NOISE_LIMIT, Link
 from setpoint_gym.memory import check_fits
+from setpoint_gym.moved import released_names
 from setpoint_gym.task import Task
 
-DEFAULT_BID = 0.5
 BYTES_PER_ENTRY = 250  # an upper figure for a world with its spaces and one step's temporaries
 OTHER_ARGUMENTS = ("fleet", "setpoint", "signal", "bid", "n_observed", "bandit_probability", "render_mode")
+_OWN_ARGUMENTS = ("mean_weight", "sparsity_weight", "preview", "fleet_seed")
+_DEMAND_ARGUMENTS = [field.name for field in fields(Demand)]
+
+__getattr__ = released_names(__name__)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,11 @@ class Scenario:
             preview=int(self.preview),
             traits=fleet.traits,
             link=self.link,
+            load_ranges={
+                name: (np.broadcast_to(low, n_loads), np.broadcast_to(high, n_loads))
+                for name, (low, high) in fleet.load_ranges().items()
+            },
+            **(fleet.public_facts() if isinstance(fleet, FieldFleet) else {}),
         )
 
     def _check_memory(self, batch: int, size: int) -> None:
@@ -87,50 +100,52 @@ class Scenario:
         check_fits(request, batch * ((BYTES_PER_ENTRY + under_way) * (size + 100) + 64 * int(self.preview)))
 
 
+def argument_names(fleet: str | type[Fleet]) -> list[str]:
+    """Return every argument of `gym.make` that an environment of this fleet takes."""
+    names = [*_fleet_arguments(_fleet_class(fleet)), *_OWN_ARGUMENTS, *Link(), *_DEMAND_ARGUMENTS, *OTHER_ARGUMENTS]
+    return list(dict.fromkeys(names))
+
+
 def make_scenario(
     fleet: str | type[Fleet] = "TCL", setpoint: Any = None, signal: Any = None, bid: float | None = None, **given: Any
 ) -> Scenario:
+    fleet, given = _fleet_class(fleet), given | {"setpoint": setpoint, "signal": signal, "bid": bid}
+
+    def among(names: Iterable[str]) -> dict[str, Any]:
+        return {name: given[name] for name in names if name in given}
+
+    known = argument_names(fleet)
+    for name in given:
+        if name not in known and (takers := [each for each in FLEETS if name in argument_names(each)]):
+            raise ValueError(
+                f"unknown argument {name!r} for the {fleet.name} fleet; it belongs to {', '.join(takers)}. "
+                f"Choose from {', '.join(known)}"
+            )
+        check_name("argument", name, known)
+    devices = fleet(**among(_fleet_arguments(fleet)))
+    if given.get("devices") is not None and given.get("n_loads", devices.n_loads) != devices.n_loads:
+        raise ValueError(f"n_loads={given['n_loads']} contradicts the {devices.n_loads} rows of devices; leave it out")
+    # A user's fleet keeps an argument of its own that has the name of one of these, but for the shared `window`.
+    shared = set(_fleet_arguments(fleet)) - ({"window"} if isinstance(devices, FieldFleet) else set())
+    demand = Demand(**among(name for name in _DEMAND_ARGUMENTS if name not in shared))
+    if demand.window != WHOLE and not (demand.is_recorded or (isinstance(devices, FieldFleet) and devices.is_recorded)):
+        warnings.warn(f"window={demand.window} has no effect, because no input is a recorded file", stacklevel=2)
+    link = replace(fleet.usual_link, **among(name for name in Link() if name not in shared))
+    own = among(name for name in _OWN_ARGUMENTS if name not in shared)
+    return Scenario(devices, demand.setpoint_for(devices), link=link, **own)
+
+
+def _fleet_class(fleet: str | type[Fleet]) -> type[Fleet]:
     if isinstance(fleet, str):
         check_name("fleet", fleet, FLEETS)
-        fleet = FLEETS[fleet]
+        return FLEETS[fleet]
     if not (isinstance(fleet, type) and issubclass(fleet, Fleet)):
         raise ValueError(f"fleet={fleet!r} must be a subclass of setpoint_gym.fleets.Fleet (the class itself)")
-    device_names = [field.name for field in fields(fleet) if field.init]
-    own_names = [field.name for field in fields(Scenario) if field.name not in (*OTHER_ARGUMENTS, "link")]
-    for name in given:
-        check_name("argument", name, [*device_names, *own_names, *Link(), *OTHER_ARGUMENTS])
-    devices = fleet(**{name: given.pop(name) for name in device_names if name in given})
-    link = Link(**{name: given.pop(name) for name in Link() if name in given})
-    return Scenario(devices, _choose_setpoint(devices, setpoint, signal, bid), link=link, **given)
+    return fleet
 
 
-def _choose_setpoint(fleet: Fleet, setpoint: Any, signal: Any, bid: float | None) -> Setpoint:
-    if setpoint is not None and signal is not None:
-        raise ValueError("give either setpoint (kW) or signal (a share of the bid), not both")
-    if signal is None:
-        if setpoint is not None:
-            check_fits(f"a setpoint for horizon={fleet.horizon:,}", 48 * int(fleet.horizon))
-        chosen = fleet.default_setpoint() if setpoint is None else Given(setpoint, fleet.horizon)
-        if chosen is not None and bid is not None:
-            raise ValueError(
-                f"bid={bid} scales a regulation signal; also give signal (a file, a series or 'synthetic')"
-            )
-        if chosen is not None:
-            return chosen
-    bid = DEFAULT_BID if bid is None else bid
-    check_number("bid", bid, above=0, most=100)
-    scale_kw = bid * fleet.n_loads * min(fleet.nominal_response())
-    return Regulation(
-        _choose_signal(fleet, signal), bid, scale_kw, SIGNAL_LIMIT * bid * fleet.n_loads * fleet.peak_kw()
-    )
-
-
-def _choose_signal(fleet: Fleet, signal: Any) -> Signal:
-    if signal is None or (isinstance(signal, str) and signal == "synthetic"):
-        return SyntheticSignal(fleet.step_seconds)
-    from setpoint_gym.data import as_signal  # loads pandas, which the plain environments do without
-
-    return RecordedSignal(as_signal(signal, fleet.step_seconds), fleet.horizon, fleet.step_seconds)
+def _fleet_arguments(fleet: type[Fleet]) -> list[str]:
+    return [field.name for field in fields(fleet) if field.init]
 
 
 def _box(low: float, high: float, size: int) -> spaces.Box:

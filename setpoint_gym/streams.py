@@ -33,7 +33,10 @@ def spread_seeds(seed: Seeds, count: int) -> list[int | None]:
 
 @dataclass(frozen=True)
 class Streams:
-    """The randomness of one episode in each sub-environment. Call it with a purpose to get fresh generators."""
+    """The randomness of one episode in each sub-environment. Call it with a purpose to get fresh generators.
+
+    `fleet_seed` fixes the purposes whose first word is "fleet".
+    """
 
     keys: tuple[int, ...]
     fleet_seed: int | None = None
@@ -42,10 +45,10 @@ class Streams:
         return len(self.keys)
 
     def __call__(self, purpose: str) -> list[Generator]:
-        fixed = purpose == "fleet" and self.fleet_seed is not None
+        fixed = purpose.partition(" ")[0] == "fleet" and self.fleet_seed is not None
         return [generator(self.fleet_seed if fixed else key, purpose) for key in self.keys]
 
-    def uniform(self, purpose: str, size: int, *ranges: tuple[float, float]) -> list[Array]:
+    def uniform(self, purpose: str, size: int, *ranges: tuple[Array | float, Array | float]) -> list[Array]:
         """Return one (batch, size) array of uniform draws for each (low, high) range."""
         draws = np.stack([rng.random((len(ranges), size)) for rng in self(purpose)], axis=1)
         return [low + (high - low) * draw for (low, high), draw in zip(ranges, draws, strict=True)]

@@ -61,6 +61,15 @@ class Task:
     traits: Traits = Traits()
     link: Link = field(default_factory=Link)
     """The link's settings, but not the delay that each load drew."""
+    devices: Any = None
+    """The table that was given as `devices`, as a DataFrame with a row for each load, or None."""
+    load_ranges: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    """What the aggregator may know of each load: by name, (low, high) arrays of shape (N,), which are read-only.
+
+    The ends are equal where an argument or the table fixes a value. docs/devices.md lists the names.
+    """
+    comfort_weight: float = 0.0
+    switch_weight: float = 0.0
 
     @property
     def n_metered(self) -> int:

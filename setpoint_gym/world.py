@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from setpoint_gym.checks import Array
 from setpoint_gym.fleets import Loads
-from setpoint_gym.inputs.setpoints import Lookahead
+from setpoint_gym.inputs.setpoints import Lookahead, RecordedSignal, Regulation
 from setpoint_gym.link import Commands, Meter
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.scenario import Scenario
@@ -84,6 +84,8 @@ class World:
             self.objective += task.mean_weight * self._mean.squared_norm()
         if task.sparsity_weight:
             self.objective += task.sparsity_weight * np.abs(signal).sum(axis=1, dtype=float)
+        if (penalty := self.loads.penalty()) is not None:
+            self.objective += penalty
 
         progress = np.empty((self.batch, 1), np.float32)
         progress.fill(self.round / task.horizon)
@@ -97,6 +99,21 @@ class World:
         return self._with_preview(
             {"setpoint": setpoint, "delivered": report["delivered"], "progress": progress, **report}
         )
+
+    def capacity_kw(self) -> Array | None:
+        """Return what a signal of 1 stood for in the round just played, (batch,), or None without a signal.
+
+        Before the first round it is the first round's.
+        """
+        setpoint = self.scenario.setpoint
+        return setpoint.capacity_kw(self.loads, max(self.round - 1, 0)) if isinstance(setpoint, Regulation) else None
+
+    def drawn(self) -> dict[str, Array]:
+        """Return when this episode begins in each of its inputs, as text, each (batch,)."""
+        starts, setpoint = self.scenario.fleet.drawn(self.streams), self.scenario.setpoint
+        if isinstance(setpoint, Regulation) and isinstance(setpoint.signal, RecordedSignal):
+            starts = {"signal_start": setpoint.signal.drawn(self.streams)} | starts
+        return {name: np.array(texts, object) for name, texts in starts.items()}
 
     def _open_link(self) -> None:
         task, link, seconds = self.task, self.task.link, self.task.step_seconds

@@ -18,12 +18,12 @@ SOURCES = {
 
 # From the bottom up. A module may import from its own layer and from those before it.
 LAYERS = [
-    "checks memory streams compiled moved checkout",
+    "spelling checks memory streams compiled moved checkout",
     "link task objective",
     "inputs",
     "data",
     "fleets",
-    "scenario world feedback viewer env vector wrappers registration __init__ multiagent",
+    "demand scenario world feedback viewer env vector wrappers registration __init__ multiagent",
     "agents.base agents.estimation",
     "agents.oco",
     "agents.trivial agents.integral agents.kalman agents.stack agents.controller",

@@ -8,6 +8,7 @@ import numpy as np
 
 from setpoint_gym.checks import Array, check_count, check_number
 from setpoint_gym.inputs.setpoints import Setpoint, Sinusoid
+from setpoint_gym.link import Link
 from setpoint_gym.streams import Streams
 from setpoint_gym.task import Traits
 
@@ -22,7 +23,7 @@ class Loads(ABC):
     flexibility_kw: Array
     """What the fleet can both add and shed, (batch,); for TCLs, Σc₀. A bid is a share of it."""
     baseline_kw: Array | float = 0.0
-    """What the fleet draws with no signal, (batch,)."""
+    """What the fleet draws with no signal, (batch,). If it changes, it is that of the round just played."""
 
     @abstractmethod
     def step(self, signal: Array) -> Array:
@@ -38,6 +39,18 @@ class Loads(ABC):
     def drift(self) -> Array:
         """Return how far each load is from the state that its owner wants, (batch, N)."""
         return self.state
+
+    def occupied(self) -> Array | None:
+        """Return which loads `drift` speaks of, as booleans (batch, N), or None for all. An empty port has no drift."""
+        return None
+
+    def conditions(self) -> dict[str, Array]:
+        """Return what drove the baseline in the round just played, such as the weather, each (batch,)."""
+        return {}
+
+    def penalty(self) -> Array | None:
+        """Return what the round just played adds to F_t for discomfort and wear, (batch,), or None for nothing."""
+        return None
 
     def response_moments(self) -> tuple[Array, float] | None:
         """Return the mean (batch, d) and variance of the coming c_t, if the fleet delivers c_tᵀμ. Regret needs them."""
@@ -63,6 +76,8 @@ class Fleet(ABC):
     """The action is one block of N entries for each range."""
     traits: ClassVar[Traits] = Traits()
     """The facts that agents find in `task.traits`."""
+    usual_link: ClassVar[Link] = Link()
+    """The defaults of the link's five arguments."""
 
     def __post_init__(self) -> None:
         check_count("n_loads", self.n_loads)
@@ -101,6 +116,14 @@ class Fleet(ABC):
 
     def public_settings(self) -> dict[str, Any]:
         """Return the entries of `task.device`."""
+        return {}
+
+    def load_ranges(self) -> dict[str, tuple[Array, Array]]:
+        """Return the entries of `task.load_ranges`."""
+        return {}
+
+    def drawn(self, streams: Streams) -> dict[str, list[str]]:
+        """Return when each episode begins in the fleet's own inputs, such as its weather."""
         return {}
 
     def _set(self, name: str, value: Any) -> None:

@@ -1,6 +1,7 @@
 """Where the setpoint comes from: a sinusoid, the user's numbers, or a regulation signal and a bid."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -8,7 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from setpoint_gym.checks import Array, finite_vector
-from setpoint_gym.inputs.series import Series
+from setpoint_gym.inputs.series import Series, looks_like_frequency
+from setpoint_gym.inputs.timing import WHOLE, position_text, starts_within, stretches_within
 from setpoint_gym.streams import Streams
 
 Rounds = Callable[[int, int], Array]
@@ -66,6 +68,11 @@ class Given:
     """The user's kW: a sequence, or a function of the round that is evaluated once for the whole horizon."""
 
     def __init__(self, setpoint: Any, horizon: int) -> None:
+        if isinstance(setpoint, str | os.PathLike | Mapping):
+            raise ValueError(
+                f"setpoint={setpoint!r} must be kW: a number, a sequence or a function of the round. A file goes to "
+                "signal=, with values in [-1, 1], and capacity_kw= says how many kW a value of 1 stands for"
+            )
         if callable(setpoint):
             setpoint = [setpoint(t) for t in range(1, horizon + 1)]
         elif np.isscalar(setpoint):
@@ -96,8 +103,8 @@ class Regulation:
     scale_kw: float
     limit_kw: float
 
-    def capacity_kw(self, loads: DrawnFleet) -> Array:
-        """Return what a signal of 1 stands for in this episode, (batch,)."""
+    def capacity_kw(self, loads: DrawnFleet, round_: int = 0) -> Array:
+        """Return what a signal of 1 stands for in that round (from 0) of this episode, (batch,)."""
         return self.bid * loads.flexibility_kw
 
     def start(self, streams: Streams, loads: DrawnFleet) -> Rounds:
@@ -107,29 +114,58 @@ class Regulation:
         return -capacity_kw * signal(first, count)
 
 
+@dataclass(frozen=True)
+class FixedCapacity(Regulation):
+    """−signal × the user's kW, whatever fleet is drawn. A round takes the capacity of the hour in which it begins."""
+
+    hourly_kw: tuple[float, ...]
+    """One for each hour of the episode. The last one holds from then on."""
+    step_seconds: float
+
+    def capacity_kw(self, loads: DrawnFleet, round_: int = 0) -> Array:
+        return np.full(len(loads.flexibility_kw), self._at(np.array(round_)))
+
+    def _rounds(self, signal: Rounds, capacity_kw: Array, first: int, count: int) -> Array:
+        return -self._at(np.arange(first, first + count)) * signal(first, count)
+
+    def _at(self, rounds: Array) -> Array:
+        return np.take(self.hourly_kw, (rounds * self.step_seconds / 3600 + 1e-9).astype(int), mode="clip")
+
+
 class RecordedSignal:
     """A seeded window of a recording. Each value holds until the next, and a round gets the average over its time."""
 
-    def __init__(self, series: Series, horizon: int, step_seconds: float) -> None:
+    def __init__(self, series: Series, horizon: int, step_seconds: float, window: tuple[float, float] = WHOLE) -> None:
+        if looks_like_frequency(series):
+            raise ValueError(f"{series.name} holds grid frequency; give it as frequency= instead of signal=")
         if (peak := np.abs(series.values).max()) > SIGNAL_LIMIT:
             raise ValueError(
                 f"signal must lie in [-1, 1], but {series.name} reaches {peak:g}; if it is in MW or kW, "
-                "divide it by the capacity, or pass kW as setpoint="
+                "divide it by the capacity, and give that as capacity_kw="
             )
         self._values_per_round = step_seconds / series.step_seconds
-        self._starts = series.window_starts(int(np.ceil(horizon * self._values_per_round - 1e-9)))
+        self._starts = starts_within(series, window, int(np.ceil(horizon * self._values_per_round - 1e-9)))
         if not self._starts.size:
-            longest = max(stop - start for start, stop in series.stretches) * series.step_seconds
+            runs = stretches_within(series, window)
+            longest = max((stop - start for start, stop in runs), default=0) * series.step_seconds
+            part = "" if window == WHOLE else f" within window={window}"
             raise ValueError(
-                f"signal is too short: {series.name} runs for {longest:g} s without a gap, and horizon={horizon} at "
-                f"step_seconds={step_seconds:g} needs {horizon * step_seconds:g} s; lower step_seconds, or set "
+                f"signal is too short: {series.name} runs for {longest:g} s without a gap{part}, and horizon={horizon} "
+                f"at step_seconds={step_seconds:g} needs {horizon * step_seconds:g} s; lower step_seconds, or set "
                 f"horizon to at most {int(longest // step_seconds)}"
             )
-        self._values = series.values
+        self._series, self._values = series, series.values
         self._integral = np.concatenate([[0.0], np.cumsum(series.values)])
 
     def start(self, streams: Streams) -> Rounds:
-        return partial(self._rounds, np.array([[rng.choice(self._starts)] for rng in streams("signal")]))
+        return partial(self._rounds, self._draw(streams)[:, None])
+
+    def drawn(self, streams: Streams) -> list[str]:
+        """Return when each episode begins."""
+        return [position_text(self._series, position) for position in self._draw(streams)]
+
+    def _draw(self, streams: Streams) -> Array:
+        return np.array([rng.choice(self._starts) for rng in streams("signal")])
 
     def _rounds(self, starts: Array, first: int, count: int) -> Array:
         edges = starts + self._values_per_round * np.arange(first, first + count + 1)

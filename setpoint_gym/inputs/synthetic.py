@@ -64,3 +64,8 @@ def workplace_sessions(rngs: Sequence[Generator], count: int) -> tuple[Array, Ar
     thirst = ndtr(0.6 * long_stay + 0.8 * third)
     energy = np.interp(thirst, [0, 0.1, 0.5, 0.8, 0.9, 0.98, 1], [0.5, 0.9, 5.8, 12.5, 17.4, 35.0, 55.0])
     return arrival, stay, np.minimum(energy, 6.6 * stay)  # what a common workplace charger can give
+
+
+def is_synthetic(argument: object) -> bool:
+    """Tell whether `signal`, `weather` or `sessions` asks for the synthetic stand-in."""
+    return argument is None or (isinstance(argument, str) and argument == "synthetic")

@@ -9,6 +9,7 @@ import numpy as np
 
 from setpoint_gym.checks import Array
 from setpoint_gym.inputs.series import Series
+from setpoint_gym.inputs.timing import WHOLE, Start, clock_text, position_text, starts_within, stretches_within
 from setpoint_gym.streams import Streams
 
 Temperatures = Callable[[Array], Array]
@@ -36,7 +37,14 @@ class DailyCycle:
         return self._at(sum(self.mean) / 2, sum(self.swing) / 2, hours, seconds).ravel()
 
     def start(self, streams: Streams) -> Temperatures:
-        return partial(self._at, *streams.uniform("weather", 1, self.mean, self.swing, self.start_hour))
+        return partial(self._at, *self._draw(streams))
+
+    def drawn(self, streams: Streams) -> list[str]:
+        """Return when each episode begins."""
+        return [clock_text(3600 * hour) for hour in self._draw(streams)[-1].ravel()]
+
+    def _draw(self, streams: Streams) -> list[Array]:
+        return streams.uniform("weather", 1, self.mean, self.swing, self.start_hour)
 
     def _at(self, mean: Array | float, swing: Array | float, start_hour: Array, seconds: Array) -> Array:
         return mean + swing * np.cos(2 * np.pi * (start_hour + seconds / 3600 - 15) / 24)
@@ -57,7 +65,14 @@ class RecordedWeather:
         return self._at(self.starts[:: math.ceil(len(self.starts) / 500), None], seconds).ravel()
 
     def start(self, streams: Streams) -> Temperatures:
-        return partial(self._at, np.array([[rng.choice(self.starts)] for rng in streams("weather")]))
+        return partial(self._at, self._draw(streams)[:, None])
+
+    def drawn(self, streams: Streams) -> list[str]:
+        """Return when each episode begins."""
+        return [position_text(self.series, position) for position in self._draw(streams)]
+
+    def _draw(self, streams: Streams) -> Array:
+        return np.array([rng.choice(self.starts) for rng in streams("weather")])
 
     def _at(self, starts: Array, seconds: Array) -> Array:
         values = self.series.values
@@ -66,13 +81,30 @@ class RecordedWeather:
         return values[index] + (position - index) * (values[index + 1] - values[index])
 
 
-def window_means(series: Series, values: Array, seconds: float) -> tuple[Array, Array]:
-    """Return the start of each unbroken window of that length, and the mean of `values` over it."""
-    length = math.ceil(seconds / series.step_seconds - 1e-9) + 1
-    starts = series.window_starts(length)
-    if not starts.size:
-        raise ValueError(
-            f"weather is too short: {series.name} has no {seconds / 3600:g} h without a gap; lower the horizon"
-        )
+def window_means(
+    series: Series, values: Array, seconds: float, window: tuple[float, float] = WHOLE, start: Start | None = None
+) -> tuple[Array, Array]:
+    """Return the index at which each possible episode of that length begins, and the mean of `values` over it."""
+    steps = seconds / series.step_seconds
+    if start is None:
+        starts = starts_within(series, window, math.ceil(steps - 1e-9) + 1)
+        if not starts.size:
+            part = "" if window == WHOLE else f" within window={window}"
+            raise ValueError(
+                f"weather is too short: {series.name} has no {seconds / 3600:g} h without a gap{part}; "
+                "lower the horizon"
+            )
+    else:
+        starts = _starts_at(series, steps, window, start)
+    first, stop = starts.astype(int), np.ceil(starts + steps - 1e-9).astype(int) + 1
     total = np.concatenate([[0], np.cumsum(values)])
-    return starts, (total[starts + length] - total[starts]) / length
+    return starts, (total[stop] - total[first]) / (stop - first)
+
+
+def _starts_at(series: Series, steps: float, window: tuple[float, float], start: Start) -> Array:
+    positions, stretches = start.positions(series), stretches_within(series, window) or [(0, 1)]
+    fits = [(low <= positions) & (positions + steps <= stop - 1 + 1e-9) for low, stop in stretches]
+    if not np.any(fits):
+        first, last = (position_text(series, index) for index in (stretches[0][0], stretches[-1][1] - 1))
+        raise start.not_covered(f"the weather ({series.name})", first, last, steps * series.step_seconds / 3600, window)
+    return positions[np.any(fits, axis=0)]

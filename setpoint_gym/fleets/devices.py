@@ -1,0 +1,98 @@
+"""The range of a parameter for each load, from an argument and from the user's table of devices."""
+
+import warnings
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from setpoint_gym.checks import Array, check_name, check_number
+from setpoint_gym.spelling import suggestion
+from setpoint_gym.streams import Streams
+
+Limits = dict[str, float]
+
+
+class Span(NamedTuple):
+    """The ends of a range: arrays with an entry for each load, or with one entry that serves all."""
+
+    low: Array
+    high: Array
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        return float(self.low.min()), float(self.high.max())
+
+    def at(self, share: Array, loads: Array) -> Array:
+        """Return the values that lie that share of the way from low to high, for the loads with those indices."""
+        low, high = (end.take(loads, mode="clip") for end in self)
+        return low + (high - low) * share
+
+    def draw(self, streams: Streams, purpose: str, n_loads: int) -> Array:
+        if (self.low == self.high).all():
+            return np.broadcast_to(self.low, (len(streams), n_loads))
+        return streams.uniform(purpose, n_loads, self)[0]
+
+    def fixed_to(self, values: Array) -> "Span":
+        """Return the span with both ends at the values that are not NaN."""
+        return Span(*(np.where(np.isnan(values), end, values) for end in self))
+
+
+def span_of(function: Callable[..., Array], *spans: Span) -> Span:
+    """Return the range of a function that only rises or only falls in each of its arguments."""
+    low, high = np.array([np.inf]), np.array([-np.inf])
+    for corner in product(*(span[:1] if (span.low == span.high).all() else span for span in spans)):
+        values = function(*corner)
+        low, high = np.minimum(low, values), np.maximum(high, values)
+    return Span(low, high)
+
+
+def device_table(devices: Any, columns: dict[str, Limits]) -> Any:
+    """Return `devices=` as a DataFrame whose numbers are all in known columns and within their limits."""
+    from setpoint_gym.data import as_devices  # loads pandas, which the plain environments do without
+
+    table = as_devices(devices)
+    for name in table:
+        if table[name].dtype.kind != "f":
+            if name in columns or suggestion(name, columns):
+                check_name(f"column of {table.attrs['source']}", name, columns)
+                raise ValueError(f"{table.attrs['source']}, column {name!r} must hold numbers")
+            continue
+        if table[name].notna().any():
+            check_name(f"column of {table.attrs['source']}", name, columns)
+            for row in (table[name].argmin(), table[name].argmax()):
+                try:
+                    check_number(name, float(table[name].iloc[row]), **columns[name])
+                except ValueError as error:
+                    raise ValueError(f"{cell_name(table, row, name)}: {error}") from None
+    if not any(name in columns for name in table):
+        warnings.warn(
+            f"{table.attrs['source']} only sets the number of loads: it has none of the columns {', '.join(columns)}",
+            stacklevel=2,
+        )
+    return table
+
+
+def spans_with_table(spans: dict[str, Span], table: Any, names: dict[str, Limits]) -> dict[str, Span]:
+    """Fix each load's parameters to its row. A blank cell keeps the argument's range."""
+    spans = dict(spans)
+    for name in names:
+        blank = np.isnan(values := column(table, name))
+        if blank.all():
+            continue
+        if name not in spans and blank.any():
+            raise ValueError(
+                f"{cell_name(table, int(blank.argmax()), name)} is blank; fill it in, or give {name}= for the blanks"
+            )
+        spans[name] = spans[name].fixed_to(values) if name in spans else Span(values, values)
+    return spans
+
+
+def column(table: Any, name: str) -> Array:
+    """Return a column's numbers, with NaN for the blanks and for a column that is not there."""
+    return table[name].to_numpy(float) if name in table else np.full(len(table), np.nan)
+
+
+def cell_name(table: Any, row: int, name: str) -> str:
+    return f"{table.attrs['source']}, {table.attrs['row_word']} {table.index[row]}, column {name!r}"

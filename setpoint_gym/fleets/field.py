@@ -1,0 +1,94 @@
+"""What every field fleet takes: a table of devices, a start, a window, and prices for discomfort and wear."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from setpoint_gym.checks import Array, check_number, checked_range
+from setpoint_gym.fleets.base import Fleet
+from setpoint_gym.fleets.devices import Limits, Span, device_table, spans_with_table
+from setpoint_gym.inputs.timing import WHOLE, checked_start, checked_window
+from setpoint_gym.streams import Streams
+
+TYPICAL_LOADS = 3000
+MOST_TYPICAL_LOADS = 20_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class FieldFleet(Fleet):
+    """A fleet as an aggregator meets it. A subclass lists in `PARAMETERS` the arguments that differ between loads."""
+
+    horizon: int = 720
+    step_seconds: float = 10
+    devices: Any = None
+    start: Any = None
+    window: tuple[float, float] = WHOLE
+    comfort_weight: float = 0.0
+    switch_weight: float = 0.0
+    spans: dict[str, Span] = field(init=False, repr=False)
+    """For each parameter that has a value, the range from which each load draws it."""
+
+    PARAMETERS: ClassVar[dict[str, Limits]] = {}
+    """Each is a number, a (low, high) range or a column of `devices`, within these limits of `check_number`."""
+    OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    """The parameters that may be None."""
+    OTHER_COLUMNS: ClassVar[dict[str, Limits]] = {}
+    """Columns of `devices` that are not arguments."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("start", checked_start(self.start))
+        self._set("window", checked_window(self.window))
+        for name in ("comfort_weight", "switch_weight"):
+            check_number(name, getattr(self, name), least=0, most=1e15)
+        spans = {
+            name: Span(*np.array(checked_range(name, getattr(self, name), **limits))[:, None])
+            for name, limits in self.PARAMETERS.items()
+            if getattr(self, name) is not None or name not in self.OPTIONAL
+        }
+        if self.devices is not None:
+            self._set("devices", device_table(self.devices, self.PARAMETERS | self.OTHER_COLUMNS))
+            self._set("n_loads", len(self.devices))
+            spans = spans_with_table(spans, self.devices, self.PARAMETERS)
+        self._set("spans", spans)
+
+    @property
+    def hours(self) -> float:
+        return self.horizon * self.step_seconds / 3600
+
+    @property
+    def is_recorded(self) -> bool:
+        """Whether one of the fleet's own inputs is a record, to which `window` applies."""
+        return False
+
+    def default_setpoint(self) -> None:
+        return None
+
+    def draw_parameters(self, streams: Streams, *names: str) -> list[Array]:
+        """Return a (batch, N) array for each name. Each has a stream of its own, which `fleet_seed` fixes."""
+        return [self.spans[name].draw(streams, f"fleet {name}", self.n_loads) for name in names]
+
+    def typical_parameters(self, *names: str) -> list[Array]:
+        """Return a fixed sample of loads, so that a mean over it is a mean over the fleets that can be drawn."""
+        rng, rows = np.random.default_rng(0), 1 if self.devices is None else self.n_loads
+        picks = rng.permutation(rows * -(-TYPICAL_LOADS // rows))[:MOST_TYPICAL_LOADS] % rows
+        shares = [(rng.permutation(len(picks)) + 0.5) / len(picks) for _ in names]
+        return [self.spans[name].at(share, picks) for name, share in zip(names, shares, strict=True)]
+
+    def public_parameters(self, *names: str) -> dict[str, Any]:
+        """Return the middle of each parameter's range, and the range under NAME_range if it is more than a number."""
+        settings: dict[str, Any] = {}
+        for name in names:
+            low, high = self.spans[name].extremes
+            settings |= {name: (low + high) / 2} | ({f"{name}_range": (low, high)} if low < high else {})
+        return settings
+
+    def public_facts(self) -> dict[str, Any]:
+        """Return the fields of `task` that only field fleets fill."""
+        weights = {name: float(getattr(self, name)) for name in ("comfort_weight", "switch_weight")}
+        return weights | {"devices": None if self.devices is None else self.devices.copy()}
+
+    def penalty(self, discomfort: Array, switches: Array) -> Array | None:
+        weighted = self.comfort_weight or self.switch_weight
+        return self.comfort_weight * discomfort + self.switch_weight * switches if weighted else None
