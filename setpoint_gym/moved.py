@@ -13,6 +13,8 @@ PACKAGE = "setpoint_gym"
 # A released module: the modules that hold its names today. If a file still stands at the released path, it
 # also needs the line `__getattr__ = released_names(__name__)`.
 MOVED: dict[str, tuple[str, ...]] = {
+    "fleets.kernels": ("fleets.kernels.retired",),
+    "fleets.tcl_field": ("fleets.houses", "fleets.switching"),
     "noise": ("fleets.noise",),
     "scenario": ("demand",),
     "series": ("inputs.series",),

@@ -82,3 +82,21 @@ def random_blocks(rngs: Sequence[Generator], distribution: str, size: int) -> Bl
 
 def _draw(rngs: Sequence[Generator], distribution: str, size: int, first: int, count: int) -> Array:
     return np.stack([getattr(rng, distribution)(size=(count, size)) for rng in rngs])
+
+
+def uniform_blocks(rngs: Sequence[Generator], size: int) -> Blocks:
+    """Serve (batch, size) float32 draws from [0, 1) a round. Each is overwritten in a later round."""
+    return Blocks(_Uniform(rngs, size), len(rngs) * size)
+
+
+class _Uniform:
+    def __init__(self, rngs: Sequence[Generator], size: int) -> None:
+        self._rngs, self._block = rngs, np.empty((len(rngs), 0, size), np.float32)
+
+    def __call__(self, first: int, count: int) -> Array:
+        batch, rounds, size = self._block.shape
+        if rounds != count:
+            self._block = np.empty((batch, count, size), np.float32)
+        for rng, own in zip(self._rngs, self._block, strict=True):
+            rng.random(out=own, dtype=np.float32)
+        return self._block

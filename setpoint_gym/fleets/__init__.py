@@ -2,10 +2,27 @@
 
 from setpoint_gym.fleets.base import Fleet, Loads
 from setpoint_gym.fleets.ev import EVFleet
-from setpoint_gym.fleets.ev_field import EVFieldFleet
+from setpoint_gym.fleets.ev_field import EVFieldFleet, EVPilotFleet
 from setpoint_gym.fleets.tcl import TCLFleet
-from setpoint_gym.fleets.tcl_field import TCLFieldFleet
+from setpoint_gym.fleets.tcl_field import TCLFieldFleet, TCLPilotFleet
+from setpoint_gym.fleets.water_heater import WaterHeaterFleet
+from setpoint_gym.inputs.timing import NoFlexibilityError
 
-FLEETS: dict[str, type[Fleet]] = {fleet.name: fleet for fleet in (TCLFleet, EVFleet, TCLFieldFleet, EVFieldFleet)}
+FLEETS: dict[str, type[Fleet]] = {
+    fleet.name: fleet
+    for fleet in (TCLFleet, EVFleet, TCLFieldFleet, EVFieldFleet, TCLPilotFleet, EVPilotFleet, WaterHeaterFleet)
+}
 
-__all__ = ["FLEETS", "EVFieldFleet", "EVFleet", "Fleet", "Loads", "TCLFieldFleet", "TCLFleet"]
+__all__ = [
+    "FLEETS",
+    "EVFieldFleet",
+    "EVFleet",
+    "EVPilotFleet",
+    "Fleet",
+    "Loads",
+    "NoFlexibilityError",
+    "TCLFieldFleet",
+    "TCLFleet",
+    "TCLPilotFleet",
+    "WaterHeaterFleet",
+]

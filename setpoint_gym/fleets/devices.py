@@ -9,7 +9,6 @@ import numpy as np
 
 from setpoint_gym.checks import Array, check_name, check_number
 from setpoint_gym.spelling import suggestion
-from setpoint_gym.streams import Streams
 
 Limits = dict[str, float]
 
@@ -24,15 +23,14 @@ class Span(NamedTuple):
     def extremes(self) -> tuple[float, float]:
         return float(self.low.min()), float(self.high.max())
 
+    @property
+    def is_fixed(self) -> bool:
+        return np.array_equal(self.low, self.high, equal_nan=True)
+
     def at(self, share: Array, loads: Array) -> Array:
         """Return the values that lie that share of the way from low to high, for the loads with those indices."""
         low, high = (end.take(loads, mode="clip") for end in self)
         return low + (high - low) * share
-
-    def draw(self, streams: Streams, purpose: str, n_loads: int) -> Array:
-        if (self.low == self.high).all():
-            return np.broadcast_to(self.low, (len(streams), n_loads))
-        return streams.uniform(purpose, n_loads, self)[0]
 
     def fixed_to(self, values: Array) -> "Span":
         """Return the span with both ends at the values that are not NaN."""
@@ -42,7 +40,7 @@ class Span(NamedTuple):
 def span_of(function: Callable[..., Array], *spans: Span) -> Span:
     """Return the range of a function that only rises or only falls in each of its arguments."""
     low, high = np.array([np.inf]), np.array([-np.inf])
-    for corner in product(*(span[:1] if (span.low == span.high).all() else span for span in spans)):
+    for corner in product(*(span[:1] if span.is_fixed else span for span in spans)):
         values = function(*corner)
         low, high = np.minimum(low, values), np.maximum(high, values)
     return Span(low, high)

@@ -1,23 +1,28 @@
-"""Charging ports whose cars come and go."""
+"""Charging ports whose cars come and go. Times are in hours since the episode began."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
-from setpoint_gym.checks import Array, check_flag, check_number
-from setpoint_gym.fleets.base import Fleet, Loads
+from setpoint_gym.checks import Array, Range
+from setpoint_gym.fleets.base import Loads
 from setpoint_gym.fleets.ev import NOISE_BOUND_KW
+from setpoint_gym.fleets.field import PILOT_LINK
+from setpoint_gym.fleets.kernels import flat, fleet_sums
+from setpoint_gym.fleets.kernels.ports import Cars, Flows, Ports, Readings, charge, read_ports
 from setpoint_gym.fleets.noise import NoisyResponse
-from setpoint_gym.inputs.visits import VISIT, RecordedSessions, WorkplaceDays, mean_room_kw
+from setpoint_gym.fleets.ports import PortFleet, plan_end, plan_kw, room_kw
+from setpoint_gym.inputs.visits import VISIT, mean_room_kw
+from setpoint_gym.link import Link
 from setpoint_gym.streams import Streams
-from setpoint_gym.task import Traits
 
 RESERVE = 0.2  # the state of charge below which no battery is discharged
+SHARED_READINGS = ("response", "load_power", "baseline_power")  # two cars in one round add up in these
 
 
 @dataclass(frozen=True, kw_only=True)
-class EVFieldFleet(Fleet):
+class EVFieldFleet(PortFleet):
     """`SetpointEVField-*-v0`: each car's plan spreads the energy that its driver asked for evenly over its stay.
 
     Action: N signals in [−1, 1]. The port follows the plan at 0, and goes linearly to full power at +1 and to full
@@ -26,144 +31,154 @@ class EVFieldFleet(Fleet):
     charge, 1 once the driver has all they asked for; `load_power` and `baseline_power` are the kW drawn and planned;
     `laxity` is the hours for which charging could pause, up to 24; `locked` is 1 if it cannot pause at all.
     Start: the cars that are already there have followed their plan.
-    Arguments: see docs/environments.md.
+    Arguments: see docs/fleets.md.
     """
 
-    horizon: int = 720
-    step_seconds: float = 10
-    capacity_kwh: float = 60.0
-    charge_kw: float = 7.2
-    discharge_kw: float = 7.2
-    discharging: bool = True
-    charge_efficiency: float = 0.9
-    discharge_efficiency: float = 0.9
-    sessions: Any = None
-    timetable: WorkplaceDays | RecordedSessions = field(init=False, repr=False)
-
     name: ClassVar[str] = "EVField"
-    traits: ClassVar[Traits] = Traits(overrides_signal=True, integral_gain=1.6)
-    state_label: ClassVar[str] = "state of charge"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_number("step_seconds", self.step_seconds, most=3600)
-        for name in ("capacity_kwh", "charge_kw"):
-            check_number(name, getattr(self, name), above=0)
-        for name in ("charge_efficiency", "discharge_efficiency"):
-            check_number(name, getattr(self, name), above=0, most=1)
-        check_number("discharge_kw", self.discharge_kw, least=0)
-        check_flag("discharging", self.discharging)
-        if not self.discharging:
-            self._set("discharge_kw", 0.0)
-        if self.sessions is None or (isinstance(self.sessions, str) and self.sessions == "synthetic"):
-            self._set("timetable", WorkplaceDays(self.n_loads, self.hours, self.room_kw))
-        else:
-            from setpoint_gym.data import as_sessions  # loads pandas, which the plain environments do without
-
-            table, step_hours = as_sessions(self.sessions), self.step_seconds / 3600
-            self._set("timetable", RecordedSessions(table, self.n_loads, self.hours, self.room_kw, step_hours))
-        if self.nominal_response()[0] <= 0:
-            raise ValueError(
-                f"at charge_kw={self.charge_kw} every car needs full power, so the fleet has no flexibility"
-            )
-
-    @property
-    def hours(self) -> float:
-        return self.horizon * self.step_seconds / 3600
-
-    def plan_kw(self, visits: Array) -> Array:
-        return np.minimum(visits["energy_kwh"] / (visits["departure"] - visits["arrival"]), self.charge_kw)
-
-    def room_kw(self, visits: Array) -> Array:
-        """Return how far each car can go up and down from its plan. One that needs full power cannot move."""
-        plan = self.plan_kw(visits)
-        return np.array([self.charge_kw - plan, plan + self.discharge_kw]) * (plan < self.charge_kw)
 
     def draw(self, streams: Streams) -> "FieldEVs":
         return FieldEVs(self, streams)
 
-    def nominal_response(self) -> tuple[float, ...]:
-        return (min(self.nominal_range_kw()) / self.n_loads,)
 
-    def nominal_range_kw(self) -> tuple[float, float]:
-        up, down = self.timetable.typical_room_kw.tolist()
-        return up, down
+@dataclass(frozen=True, kw_only=True)
+class EVPilotFleet(EVFieldFleet):
+    """`SetpointEVPilot-*-v0`: EVField with J1772 ports and a real link.
 
-    def limits(self) -> dict[str, tuple[float, float]]:
-        return {
-            "response": (-NOISE_BOUND_KW, self.charge_kw + NOISE_BOUND_KW),
-            "load_state": (0, 1),
-            # The slack covers rounding in the share of a round that a car is there.
-            "load_power": (-1.001 * self.discharge_kw, 1.001 * self.charge_kw),
-            "locked": (0, 1),
-            "baseline_power": (0, 1.001 * self.charge_kw),
-            "laxity": (0, 24),
-        }
+    At 208 V a port gives nothing or at least 6 A, its most is 16 to 32 A, and it never discharges.
+    """
 
-    def peak_kw(self) -> float:
-        return self.charge_kw + self.discharge_kw
+    charge_kw: Range = (3.3, 6.7)
+    min_charge_kw: Range = 1.25
+    discharging: bool = False
 
-    def default_setpoint(self) -> None:
-        return None
-
-    def public_settings(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("charge_kw", "discharge_kw", "capacity_kwh", "charge_efficiency")
-        }
+    name: ClassVar[str] = "EVPilot"
+    usual_link: ClassVar[Link] = PILOT_LINK
 
 
 class FieldEVs(Loads):
-    def __init__(self, fleet: EVFieldFleet, streams: Streams) -> None:
+    def __init__(self, fleet: PortFleet, streams: Streams) -> None:
         self._fleet, self._round, self._hours = fleet, 0, fleet.step_seconds / 3600
-        shape = len(streams), fleet.n_loads
-        self._cars, self._readings = np.zeros((5, *shape)), np.zeros((6, *shape), np.float32)
-        self._cars[3] = 1  # an empty port still divides by its battery's size
-        self._keys = list(fleet.limits())
-        self.response, self.state = self._readings[:2]
-        self._round_totals, self._short_kwh = np.zeros((2, len(streams))), np.zeros(len(streams))
-        self._no_noise = np.zeros(shape, np.float32)
-        noisy = fleet.noise_std > 0
-        self._noise = (
-            NoisyResponse(streams("noise"), self._no_noise, fleet.noise_std, NOISE_BOUND_KW) if noisy else None
-        )
+        self._shape = shape = len(streams), fleet.n_loads
+        drawn = fleet.draw_parameters(streams, "fleet ports", *Ports._fields, "capacity_kwh")
+        *powers, self._capacity_kwh = (flat(values, shape, float) for values in drawn)
+        self._ports = Ports(*powers)
+        # An empty port still divides by its battery's size.
+        self._cars = Cars(*(flat(name == "size_kwh", shape, float) for name in Cars._fields))
+        self._flows, self._readings = _blank_outputs(self._capacity_kwh.size)
+        self.response = self.state = np.zeros(shape, np.float32)
+        self._no_noise, self._noise = flat(0, shape), None
+        if fleet.noise_std:
+            self._noise = NoisyResponse(streams("noise"), np.zeros(shape), fleet.noise_std, NOISE_BOUND_KW)
+        self._short_kwh = self._switches = np.zeros(len(streams))
 
         self._arrivals, self._waiting = fleet.timetable.start(streams), np.empty(0, VISIT)
+        self._times: Array = np.empty(0)
         self._rounds_a_day = int(24 / self._hours)
         self._queue_a_day()
-        self.flexibility_kw = mean_room_kw(self._waiting, fleet.room_kw, min(fleet.hours, 24), len(streams)).min(axis=0)
+        self.flexibility_kw = self._mean_room_kw(streams).min(axis=0)
 
     def step(self, signal: Array) -> Array:
-        from setpoint_gym.fleets.kernels import step_ports  # loads numba
+        now, end = self._round * self._hours, (self._round + 1) * self._hours
+        signal, noise = signal.ravel(), self._noise.next().ravel() if self._noise else self._no_noise
+        flowed = self._readings.load_power != 0 if self._fleet.switch_weight else None
+        departed = [
+            self._play_alone(places, leaving, signal, noise, now, end) for places, leaving in self._plug_in(now, end)
+        ]
+        self._play(signal, noise, self._ports, self._cars, self._flows, self._readings, now, end)
+        for places, flows, readings in departed:
+            for whole, part in zip(self._flows, flows, strict=True):
+                whole[places] += part
+            for name in SHARED_READINGS:
+                getattr(self._readings, name)[places] += getattr(readings, name)
 
-        fleet, now, end = self._fleet, self._round * self._hours, (self._round + 1) * self._hours
+        if flowed is not None and self._round:
+            self._switches = self._sums(1.0 * (flowed != (self._readings.load_power != 0)))
         self._round += 1
-        if len(self._times) and self._times[0] < end:
-            self._plug_in(end)
-        noise = np.ascontiguousarray(self._noise.next()) if self._noise else self._no_noise
-        charger = (
-            float(fleet.charge_kw),
-            float(fleet.discharge_kw),
-            float(fleet.charge_efficiency * fleet.discharge_efficiency),
-        )
-        outputs = self._readings, self._round_totals
-        step_ports(np.ascontiguousarray(signal), noise, self._cars, now, end, *charger, RESERVE, *outputs)
-        self.response, self.state = self._readings[:2]
-        self._short_kwh += self._round_totals[1]
+        self.response = self._readings.response.reshape(self._shape)
+        self.state = self._readings.load_state.reshape(self._shape)
+        self._short_kwh = self._short_kwh + self._sums(self._flows.short_kwh)
         if self._round % self._rounds_a_day == 0:
             self._queue_a_day()
-        return self._round_totals[0]
+        return self._sums(self._flows.delivered_kwh) / (end - now)
+
+    @property
+    def baseline_kw(self) -> Array:  # type: ignore[override]
+        return self._sums(self._readings.baseline_power)
 
     def readings(self) -> dict[str, Array]:
-        return dict(zip(self._keys, self._readings, strict=True))
+        return {name: values.reshape(self._shape) for name, values in self._readings._asdict().items()}
 
     def drift(self) -> Array:
         """Return each state of charge minus what the plan would have given."""
-        _, departure, plan, size, need = self._cars
-        planned = np.where(plan < self._fleet.charge_kw, plan * (departure - self._round * self._hours), need)
-        return (planned - need) / size * (self.state > 0)
+        return (self._lead_kwh() / self._cars.size_kwh).reshape(self._shape)
+
+    def occupied(self) -> Array:
+        return (self._cars.departure > self._round * self._hours).reshape(self._shape)
+
+    def conditions(self) -> dict[str, Array]:
+        return {"cars": self.occupied().sum(axis=1, dtype=float)}
+
+    def penalty(self) -> Array | None:
+        if not self._fleet.has_penalty:
+            return None
+        return self._fleet.penalty(self._sums(np.maximum(-self._lead_kwh(), 0)), self._switches)
 
     def totals(self) -> dict[str, Array]:
         return {"energy_short_kwh": self._short_kwh.round(9)}
+
+    def _lead_kwh(self) -> Array:
+        """Return how far each car is ahead of its plan. One that needs full power is always on it."""
+        cars = self._cars
+        planned_need = cars.plan_kw * np.maximum(cars.plan_end - self._round * self._hours, 0)
+        return (planned_need - cars.need_kwh) * (self.occupied().ravel() & (cars.plan_kw < self._ports.charge_kw))
+
+    def _play(
+        self,
+        signal: Array,
+        noise: Array,
+        ports: Ports,
+        cars: Cars,
+        flows: Flows,
+        readings: Readings,
+        now: float,
+        end: float,
+    ) -> None:
+        round_trip = float(self._fleet.charge_efficiency * self._fleet.discharge_efficiency)
+        charge(signal, noise, ports, cars, flows, now, end, round_trip, RESERVE)
+        read_ports(noise, ports, cars, flows, readings, now, end)
+
+    def _play_alone(
+        self, places: Array, cars: Cars, signal: Array, noise: Array, now: float, end: float
+    ) -> tuple[Array, Flows, Readings]:
+        """Play the last round of cars whose ports go to other cars within it."""
+        flows, readings = _blank_outputs(len(places))
+        self._play(signal[places], noise[places], _some(self._ports, places), cars, flows, readings, now, end)
+        return places, flows, readings
+
+    def _plug_in(self, now: float, end: float) -> list[tuple[Array, Cars]]:
+        """Park the cars that arrive in this round. Return those that they follow within it, with their places."""
+        count, followed = self._times.searchsorted(end), []
+        visits, self._waiting, self._times = self._waiting[:count], self._waiting[count:], self._times[count:]
+        while len(visits):
+            places, first = np.unique(self._places(visits), return_index=True)
+            if (busy := places[self._cars.departure[places] > now]).size:
+                followed.append((busy, _some(self._cars, busy)))
+            for parked, arriving in zip(self._cars, self._cars_of(visits[first], places), strict=True):
+                parked[places] = arriving
+            visits = np.delete(visits, first) if len(first) < len(visits) else visits[:0]
+        return followed
+
+    def _cars_of(self, visits: Array, places: Array) -> Cars:
+        ports, energy = _some(self._ports, places), visits["energy_kwh"]
+        plan = plan_kw(visits, ports)
+        return Cars(
+            arrival=visits["arrival"],
+            departure=visits["departure"],
+            plan_kw=plan,
+            plan_end=plan_end(visits, ports),
+            size_kwh=np.maximum(self._capacity_kwh[places] / self._fleet.charge_efficiency, energy / (1 - RESERVE)),
+            need_kwh=np.maximum(energy + plan * np.minimum(visits["arrival"], 0), 0),
+        )
 
     def _queue_a_day(self) -> None:
         fresh = self._arrivals(min(self._fleet.hours, self._round * self._hours + 24))
@@ -173,10 +188,32 @@ class FieldEVs(Loads):
         self._waiting = visits[np.argsort(visits["arrival"])]
         self._times = self._waiting["arrival"].copy()
 
-    def _plug_in(self, until: float) -> None:
-        count, fleet = self._times.searchsorted(until), self._fleet
-        visits, self._waiting, self._times = self._waiting[:count], self._waiting[count:], self._times[count:]
-        plan, energy = fleet.plan_kw(visits), visits["energy_kwh"]
-        size = np.maximum(fleet.capacity_kwh / fleet.charge_efficiency, energy / (1 - RESERVE))
-        need = energy + plan * np.minimum(visits["arrival"], 0)
-        self._cars[:, visits["env"], visits["port"]] = visits["arrival"], visits["departure"], plan, size, need
+    def _mean_room_kw(self, streams: Streams) -> Array:
+        """Return the room up and down over the whole episode, (2, batch)."""
+
+        def over(visits: Array) -> Array:
+            ports = _some(self._ports, self._places(visits))
+            return mean_room_kw(visits, lambda _: room_kw(visits, ports), hours, len(streams), plan_end(visits, ports))
+
+        hours = self._fleet.timetable.sampled_hours
+        if hours <= 24:
+            return over(self._waiting)
+        arrivals = self._fleet.timetable.start(streams)  # the same days again, one at a time
+        return np.sum([over(arrivals(min(day + 24, hours))) for day in range(0, int(np.ceil(hours)), 24)], axis=0)
+
+    def _places(self, visits: Array) -> Array:
+        """Return where each visit's port stands in the flat arrays."""
+        return visits["env"] * self._fleet.n_loads + visits["port"]
+
+    def _sums(self, values: Array) -> Array:
+        return fleet_sums(values, self._shape[0])
+
+
+def _some(arrays: Any, places: Array) -> Any:
+    """Return a copy of a `NamedTuple` of arrays that holds only those entries."""
+    return arrays._make(values[places] for values in arrays)
+
+
+def _blank_outputs(size: int) -> tuple[Flows, Readings]:
+    flows = Flows(*(np.zeros(size) for _ in Flows._fields))
+    return flows, Readings(*(np.zeros(size, np.float32) for _ in Readings._fields))

@@ -9,8 +9,12 @@ from setpoint_gym.checks import Array, check_number, checked_range
 from setpoint_gym.fleets.base import Fleet
 from setpoint_gym.fleets.devices import Limits, Span, device_table, spans_with_table
 from setpoint_gym.inputs.timing import WHOLE, checked_start, checked_window
+from setpoint_gym.link import Link
 from setpoint_gym.streams import Streams
 
+PILOT_LINK = Link(
+    meter_delay_seconds=20, meter_loss=0.05, meter_noise=0.005, command_delay_seconds=(0, 20), command_loss=0.05
+)
 TYPICAL_LOADS = 3000
 MOST_TYPICAL_LOADS = 20_000
 
@@ -26,7 +30,7 @@ class FieldFleet(Fleet):
     window: tuple[float, float] = WHOLE
     comfort_weight: float = 0.0
     switch_weight: float = 0.0
-    spans: dict[str, Span] = field(init=False, repr=False)
+    spans: dict[str, Span] = field(init=False, repr=False, compare=False)
     """For each parameter that has a value, the range from which each load draws it."""
 
     PARAMETERS: ClassVar[dict[str, Limits]] = {}
@@ -65,9 +69,16 @@ class FieldFleet(Fleet):
     def default_setpoint(self) -> None:
         return None
 
-    def draw_parameters(self, streams: Streams, *names: str) -> list[Array]:
-        """Return a (batch, N) array for each name. Each has a stream of its own, which `fleet_seed` fixes."""
-        return [self.spans[name].draw(streams, f"fleet {name}", self.n_loads) for name in names]
+    @property
+    def has_penalty(self) -> bool:
+        return bool(self.comfort_weight or self.switch_weight)
+
+    def draw_parameters(self, streams: Streams, purpose: str, *names: str) -> list[Array]:
+        """Return a (batch, N) array for each name. `fleet_seed` fixes a purpose whose first word is "fleet"."""
+        spans = [self.spans[name] for name in names]
+        if all(span.is_fixed for span in spans):
+            return [np.broadcast_to(span.low, (len(streams), self.n_loads)) for span in spans]
+        return streams.uniform(purpose, self.n_loads, *spans)
 
     def typical_parameters(self, *names: str) -> list[Array]:
         """Return a fixed sample of loads, so that a mean over it is a mean over the fleets that can be drawn."""
@@ -89,6 +100,5 @@ class FieldFleet(Fleet):
         weights = {name: float(getattr(self, name)) for name in ("comfort_weight", "switch_weight")}
         return weights | {"devices": None if self.devices is None else self.devices.copy()}
 
-    def penalty(self, discomfort: Array, switches: Array) -> Array | None:
-        weighted = self.comfort_weight or self.switch_weight
-        return self.comfort_weight * discomfort + self.switch_weight * switches if weighted else None
+    def penalty(self, discomfort: Array, switches: Array) -> Array:
+        return self.comfort_weight * discomfort + self.switch_weight * switches

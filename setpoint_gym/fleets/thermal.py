@@ -10,6 +10,16 @@ from setpoint_gym.fleets.base import Fleet
 from setpoint_gym.streams import Streams
 
 SIGNS = {"cooling": 1.0, "heating": -1.0}
+# GridLAB-D's curves for an air conditioner, for each °C outdoors above the temperature at which it is rated.
+RATED_AT, CAPACITY_LOSS, COP_LOSS = 35.0, 0.0093, 0.019
+DERATED_BETWEEN = (5.0, 60.0)
+
+
+def derating_factors(outdoor: Array | float) -> tuple[Array, Array]:
+    """Return an air conditioner's cooling and electric power, as shares of those at 35 °C."""
+    excess = np.clip(outdoor, *DERATED_BETWEEN) - RATED_AT
+    capacity = 1 - CAPACITY_LOSS * excess
+    return capacity, capacity * (1 + COP_LOSS * excess)
 
 
 @dataclass(frozen=True)
@@ -24,10 +34,25 @@ class Houses:
     """1 − b = 1 − exp(−h / RC): the share of the way to its settling temperature that a house goes in a round."""
     rated_kw: Array
     """p = P / COP."""
+    warming: Array | float = 0.0
+    """R × the gains: the °C by which people, appliances and sun warm a house whose unit is off."""
+    derated: bool = False
+    """Whether P and COP depend on the weather. `reach` and `rated_kw` are then those at 35 °C."""
+
+    def factors(self, outdoor: Array | float) -> tuple[Array | float, Array | float]:
+        """Return the factors on the thermal and on the electric power."""
+        return derating_factors(outdoor) if self.derated else (1.0, 1.0)
+
+    def power_kw(self, outdoor: Array | float) -> Array:
+        """Return what a running unit draws."""
+        return self.rated_kw * self.factors(outdoor)[1]
 
     def duty(self, outdoor: Array | float) -> Array:
-        """Return m̄ = (θ_a − θ_d) / RP, kept in [0, 1]."""
-        return np.clip((outdoor - self.desired) / self.reach, 0, 1)
+        """Return m̄ = (θ_a − θ_d + warming) / RP, kept in [0, 1]."""
+        return np.clip((outdoor - self.desired + self.warming) / (self.reach * self.factors(outdoor)[0]), 0, 1)
+
+    def baseline_kw(self, outdoor: Array | float) -> Array:
+        return self.power_kw(outdoor) * self.duty(outdoor)
 
     def margin(self, outdoor: Array | float) -> Array:
         """Return min(m̄, 1 − m̄): how far the duty can move both ways."""
@@ -36,7 +61,7 @@ class Houses:
 
     def response(self, outdoor: Array | float) -> Array:
         """Return c₀ = p·min(m̄, 1 − m̄)."""
-        return self.rated_kw * self.margin(outdoor)
+        return self.power_kw(outdoor) * self.margin(outdoor)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -62,7 +62,7 @@ class Start:
         wanted = self.candidates(times.min(), times.max(), series.calendar)
         # For each value, the first wanted time from it on. The clock may go back, so this cannot be turned around.
         following = np.append(wanted, np.datetime64("NaT"))[np.searchsorted(wanted, times)]
-        fraction = (following - times) / SECOND / series.step_seconds
+        fraction = np.divide(following - times, SECOND) / series.step_seconds
         indices = np.flatnonzero(fraction < 1)
         _, once = np.unique(following[indices], return_index=True)
         return (indices + fraction[indices])[once]
@@ -87,7 +87,9 @@ def checked_start(value: Any) -> Start | None:
     except ValueError:
         moment = None
     if not isinstance(moment, datetime | time):
-        raise ValueError(f"start={value!r} must be a date and time such as '2023-07-15 14:00', or a time such as '14:00'")
+        raise ValueError(
+            f"start={value!r} must be a date and time such as '2023-07-15 14:00', or a time such as '14:00'"
+        )
     if moment.tzinfo is not None:
         raise ValueError(f"start='{value}' has a time zone; give the local time that the data shows, without one")
     date = np.datetime64(moment.date()) if isinstance(moment, datetime) else None

@@ -4,7 +4,7 @@ import heapq
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +12,7 @@ from numpy.random import Generator
 from setpoint_gym.checks import Array
 from setpoint_gym.inputs.series import flexible
 from setpoint_gym.inputs.synthetic import workplace_sessions
+from setpoint_gym.inputs.timing import WHOLE, NoFlexibilityError, Start, clock_text, time_text
 from setpoint_gym.streams import Streams
 
 VISIT = np.dtype([("env", int), ("port", int), ("arrival", float), ("departure", float), ("energy_kwh", float)])
@@ -23,37 +24,62 @@ Room = Callable[[Array], Array]
 
 START_HOURS = (9.0, 14.0)
 LATEST_DEPARTURE = 24 + 5.0  # so that a port is free before the next day's first arrival
+SAMPLED_DAYS = 28  # synthetic days are all alike, so this many stand for a longer episode
 
 
-def mean_room_kw(visits: Array, room: Room, hours: float, batch: int) -> Array:
-    """Return each fleet's room up and down, averaged over the first `hours`, (2, batch)."""
-    share = (visits["departure"].clip(0, hours) - visits["arrival"].clip(0, hours)) / hours
-    return np.array([np.bincount(visits["env"], share * side, batch) for side in room(visits)])
+class Plans(Protocol):
+    """How cars charge with no signal."""
+
+    def plan_kw(self, visits: Array) -> Array: ...
+
+    def plan_end(self, visits: Array) -> Array:
+        """Return when each car has its energy. From then on it has no room."""
+
+
+def mean_room_kw(visits: Array, room: Room, hours: float, batch: int, until: Array | None = None) -> Array:
+    """Return each fleet's room up and down, averaged over the first `hours`, (2, batch).
+
+    A car has its room `until` that time, which by default is its departure.
+    """
+    until = visits["departure"] if until is None else until
+    share = (until.clip(0, hours) - visits["arrival"].clip(0, hours)) / hours
+    return np.array([np.bincount(visits["env"], share * side, batch) for side in room(visits)], float)
 
 
 class WorkplaceDays:
-    """Every port gets one synthetic session a day. An episode starts between 9:00 and 14:00."""
+    """Every port gets one synthetic session a day. An episode starts at `start`, or between 9:00 and 14:00."""
 
-    def __init__(self, n_ports: int, hours: float, room: Room) -> None:
-        self._n_ports = n_ports
-        sample, hours = Streams(tuple(range(32))), min(hours, 24)
-        visits = _Days(sample("sessions"), 100)(hours)
-        self.typical_room_kw = mean_room_kw(visits, room, hours, len(sample)).mean(axis=1) * n_ports / 100
+    def __init__(
+        self, n_ports: int, hours: float, room: Room, start: Start | None = None, plans: Plans | None = None
+    ) -> None:
+        self._n_ports, self._start = n_ports, start
+        self.sampled_hours = hours = min(hours, 24 * SAMPLED_DAYS)
+        sample = Streams(tuple(range(32)))
+        visits = _Days(sample("sessions"), 100, start)(hours)
+        powers, until = _powers(visits, room, plans)
+        means = mean_room_kw(visits, lambda _: powers, hours, len(sample), until).mean(axis=1) * n_ports / 100
+        self.typical_room_kw, self.typical_baseline_kw = means[:2], float(means[2])
 
     def start(self, streams: Streams) -> Arrivals:
-        return _Days(streams("fleet"), self._n_ports)
+        return _Days(streams("fleet"), self._n_ports, self._start)
+
+    def drawn(self, streams: Streams) -> list[str]:
+        """Return when each episode begins."""
+        return [clock_text(3600 * hour) for hour in _Days(streams("fleet"), 0, self._start).start_hour.ravel()]
 
 
 class _Days:
-    def __init__(self, rngs: Sequence[Generator], n_ports: int) -> None:
-        self._rngs, self._n_ports, self._day = rngs, n_ports, 0
-        self._start_hour = np.array([[rng.uniform(*START_HOURS)] for rng in rngs])
+    def __init__(self, rngs: Sequence[Generator], n_ports: int, start: Start | None) -> None:
+        self._rngs, self._n_ports = rngs, n_ports
+        earliest, self._latest = START_HOURS if start is None else (start.hour, start.hour)
+        self.start_hour = np.array([[rng.uniform(earliest, self._latest)] for rng in rngs])
+        self._day = 0 if start is None else -1  # an early start finds cars of the day before
 
     def __call__(self, until: float) -> Array:
         days = [np.empty(0, VISIT)]
-        while 24 * self._day - START_HOURS[1] < until:
+        while 24 * self._day - self._latest < until:
             arrival, stay, energy = workplace_sessions(self._rngs, self._n_ports)
-            day, midnight = np.empty(arrival.shape, VISIT), 24 * self._day - self._start_hour
+            day, midnight = np.empty(arrival.shape, VISIT), 24 * self._day - self.start_hour
             day["env"], day["port"] = np.indices(day.shape)
             day["arrival"], day["energy_kwh"] = midnight + arrival, energy
             day["departure"] = midnight + np.minimum(arrival + stay, LATEST_DEPARTURE)
@@ -63,44 +89,105 @@ class _Days:
 
 
 class RecordedSessions:
-    """A seeded window of the recorded timeline, among those in which the cars offer flexibility."""
+    """A seeded window of the recorded timeline, among those in which the cars offer flexibility.
 
-    def __init__(self, table: Any, n_ports: int, hours: float, room: Room, step_hours: float) -> None:
-        visits = np.zeros(len(table), VISIT)
+    `step_hours` is not used: the same cars find a port however long a round is.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        n_ports: int,
+        hours: float,
+        room: Room,
+        step_hours: float = 0,
+        start: Start | None = None,
+        window: tuple[float, float] = WHOLE,
+        plans: Plans | None = None,
+    ) -> None:
+        visits, self._origin = np.zeros(len(table), VISIT), table["arrival"].min()
         for name in ("arrival", "departure"):
-            visits[name] = (table[name] - table["arrival"].min()).dt.total_seconds() / 3600
+            visits[name] = (table[name] - self._origin).dt.total_seconds() / 3600
         visits["energy_kwh"] = table["energy_kwh"]
-        self._visits = visits = _assign_ports(np.sort(visits, order="arrival"), n_ports, step_hours)
-        self._n_ports, self._hours = n_ports, hours
+        self._visits = visits = _assign_ports(np.sort(visits, order="arrival"), n_ports)
+        self._n_ports, self.sampled_hours = n_ports, hours
 
-        # Candidates are the quarter hours at which some car is plugged in, as far as the record reaches.
-        moments = np.linspace(visits["arrival"], visits["departure"], 4, endpoint=False)
-        starts = np.unique((np.floor(4 * moments) / 4).clip(0, max(0, visits["departure"].max() - hours)))
-        times = np.concatenate([visits["arrival"], visits["departure"]])
-        order, sides = np.argsort(times), []
-        for side in room(visits):
-            level = np.cumsum(np.concatenate([side, -side])[order])
-            integral = np.concatenate([[0], np.cumsum(level[:-1] * np.diff(times[order]))])
-            sides.append(np.diff(np.interp([starts, starts + hours], times[order], integral), axis=0)[0] / hours)
-        room_kw = np.array(sides)
-        if not (chosen := flexible(room_kw.min(axis=0), floor=1e-3)).any():
-            raise ValueError(
-                "sessions offers no flexibility: every car needs full power for its whole stay; "
-                "check the unit of the energy, or raise charge_kw"
-            )
-        self._starts, self.typical_room_kw = starts[chosen], room_kw[:, chosen].mean(axis=1)
+        starts = self._busy_starts(window) if start is None else self._starts_at(start, window)
+        powers, until = _powers(visits, room, plans)
+        means = np.array([_window_means(visits["arrival"], until, kw, starts, hours) for kw in powers])
+        if not (chosen := flexible(means[:2].min(axis=0), floor=1e-3)).any():
+            when = "" if start is None else f" from start='{start}'"
+            cause = "every car needs full power for its whole stay; check the unit of the energy, or raise charge_kw"
+            if means[2].max() < 1e-3 and start is not None:
+                cause = "no car is charging then; choose another start"
+            raise NoFlexibilityError(f"sessions offers no flexibility{when}: {cause}", max(means[2].mean(), 0))
+        self._starts, means = starts[chosen], means[:, chosen].mean(axis=1)
+        self.typical_room_kw, self.typical_baseline_kw = means[:2], float(means[2])
 
     def start(self, streams: Streams) -> Arrivals:
-        windows = []
+        windows, visits = [], self._visits
         for env, rng in enumerate(streams("fleet")):
             start = rng.choice(self._starts)
-            window = self._visits[(self._visits["departure"] > start) & (self._visits["arrival"] < start + self._hours)]
+            window = visits[(visits["departure"] > start) & (visits["arrival"] < start + self.sampled_hours)]
             # Shuffled, or the last ports, which partial feedback meters, would be the emptiest.
             window["env"], window["port"] = env, rng.permutation(self._n_ports)[window["port"]]
             window["arrival"] -= start
             window["departure"] -= start
             windows.append(window)
         return partial(_once, windows)
+
+    def drawn(self, streams: Streams) -> list[str]:
+        """Return when each episode begins."""
+        return [time_text(self._wall_clock(rng.choice(self._starts))) for rng in streams("fleet")]
+
+    def _busy_starts(self, window: tuple[float, float]) -> Array:
+        """Return the quarter hours at which some car is plugged in, as far as the record reaches."""
+        visits, hours = self._visits, self.sampled_hours
+        first, last = np.multiply(window, visits["departure"].max())
+        if window != WHOLE and last - first < hours:
+            raise ValueError(
+                f"sessions is too short: window={window} holds {last - first:.3g} h of it, and an episode takes "
+                f"{hours:g} h; widen the window, or lower the horizon"
+            )
+        moments = np.linspace(visits["arrival"], visits["departure"], 4, endpoint=False)
+        return np.unique((np.floor(4 * moments) / 4).clip(first, max(first, last - hours)))
+
+    def _starts_at(self, start: Start, window: tuple[float, float]) -> Array:
+        """Return the hours at which the local clock shows `start`. A record covers its first and last day whole."""
+        import pandas as pd  # loaded already, with the table
+
+        span = self._visits["departure"].max()
+        first, last = np.multiply(window, span)
+        moments = pd.DatetimeIndex(start.candidates(self._wall_clock(0), self._wall_clock(span), "dated"))
+        # Of an hour that daylight saving repeats, the first is meant.
+        moments = moments.tz_localize(self._origin.tz, ambiguous=np.ones(len(moments), bool), nonexistent="NaT")
+        starts = np.array((moments.dropna() - self._origin).total_seconds() / 3600)
+        end = self._wall_clock(span)
+        hours_to_midnight = (end.astype("M8[D]") + 1 - end) / np.timedelta64(1, "h")
+        fits = starts + self.sampled_hours <= last + (hours_to_midnight if window[1] == 1 else 0) + 1e-9
+        if not (fits := fits & ((starts >= first) | (window[0] == 0))).any():
+            covered = (time_text(self._wall_clock(each)) for each in (first, last))
+            raise start.not_covered("sessions", next(covered), next(covered), self.sampled_hours, window)
+        return starts[fits]
+
+    def _wall_clock(self, hours: float) -> np.datetime64:
+        return (self._origin + np.timedelta64(round(3600 * hours), "s")).tz_localize(None).to_datetime64()
+
+
+def _powers(visits: Array, room: Room, plans: Plans | None) -> tuple[Array, Array]:
+    """Return each car's room up, room down and planned kW, (3, visits), and the time until which it has them."""
+    if plans is None:
+        return np.vstack([room(visits), np.zeros(len(visits))]), visits["departure"]
+    return np.vstack([room(visits), plans.plan_kw(visits)]), plans.plan_end(visits)
+
+
+def _window_means(first: Array, last: Array, kw: Array, starts: Array, hours: float) -> Array:
+    """Return the mean, over the `hours` from each start, of the sum of powers that each hold from first to last."""
+    times = np.concatenate([first, last])
+    order = np.argsort(times)
+    level = np.cumsum(np.concatenate([kw, -kw])[order])
+    integral = np.concatenate([[0], np.cumsum(level[:-1] * np.diff(times[order]))])
+    return np.diff(np.interp([starts, starts + hours], times[order], integral), axis=0)[0] / hours
 
 
 def _once(windows: list[Array], until: float) -> Array:
@@ -109,15 +196,15 @@ def _once(windows: list[Array], until: float) -> Array:
     return visits
 
 
-def _assign_ports(visits: Array, n_ports: int, step_hours: float) -> Array:
-    """Give each car a free port, or turn it away. A port rests for a round, so that no round holds two cars."""
+def _assign_ports(visits: Array, n_ports: int) -> Array:
+    """Give each car a free port, or turn it away."""
     free_from = [(-np.inf, port) for port in range(min(n_ports, len(visits)))]
     ports = []
     for arrival, departure in zip(visits["arrival"].tolist(), visits["departure"].tolist(), strict=True):
         since, port = free_from[0]
         ports.append(port if since <= arrival < departure else -1)
         if ports[-1] >= 0:
-            heapq.heapreplace(free_from, (departure + step_hours, port))
+            heapq.heapreplace(free_from, (departure, port))
     visits["port"] = ports
     if left_out := ports.count(-1):
         instant = int((visits["departure"] <= visits["arrival"]).sum())

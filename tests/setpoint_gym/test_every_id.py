@@ -16,6 +16,7 @@ pytestmark = [pytest.mark.parametrize("env_id", ENV_IDS), pytest.mark.filterwarn
 
 AGGREGATE = {"setpoint", "delivered", "progress"}
 READINGS = {"TCLField": {"load_power", "locked"}, "EVField": {"load_power", "locked", "baseline_power", "laxity"}}
+READINGS |= {"TCLPilot": READINGS["TCLField"], "WaterHeaterPilot": READINGS["TCLField"], "EVPilot": READINGS["EVField"]}
 
 
 def test_gymnasium_accepts_it(env_id):
@@ -33,7 +34,7 @@ def test_it_shows_the_keys_of_its_feedback_type_and_zeros_at_reset(env_id):
     obs, info = gym.make(env_id).reset(seed=0)
     per_load = set() if feedback == "bandit" else {"response", "load_state"} | READINGS.get(fleet, set())
     flags = {"observed", "observed_next"} if feedback == "bernoulli" else set()
-    assert set(obs) == AGGREGATE | per_load | flags
+    assert set(obs) == AGGREGATE | per_load | flags | ({"age"} if "Pilot" in fleet else set())
     assert set(info) == ({"bandit_rounds"} if flags else set())
     assert not any(value.any() for key, value in obs.items() if key != "observed_next")
 

@@ -1,0 +1,33 @@
+"""The field fleets' physics, compiled. Array code for the same rules is over three times slower.
+
+Every array is flat, with an entry for each load of each sub-environment. The loops hold no branch and no running sum,
+because either would keep them from using vector instructions.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled_with
+from setpoint_gym.moved import released_names
+
+ZERO, ONE = np.float32(0), np.float32(1)  # a plain 0 or 1 would turn the arithmetic into float64
+
+__getattr__ = released_names(__name__)
+
+
+def flat(values: ArrayLike, shape: tuple[int, ...], dtype: type = np.float32) -> Array:
+    """Return a fresh flat array of the values, spread over (batch, N)."""
+    return np.broadcast_to(values, shape).astype(dtype, order="C").ravel()
+
+
+@compiled_with(fastmath={"reassoc"})
+def fleet_sums(values: Array, batch: int) -> Array:
+    """Return each sub-environment's sum in float64, (batch,)."""
+    rows, sums = values.reshape(batch, -1), np.empty(batch)
+    for env in range(batch):
+        total = 0.0
+        for i in range(rows.shape[1]):
+            total += rows[env, i]
+        sums[env] = total
+    return sums

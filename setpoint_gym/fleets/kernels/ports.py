@@ -1,0 +1,105 @@
+"""How a charging port turns a signal into energy. Times are in hours since the episode began."""
+
+from typing import NamedTuple
+
+from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled
+from setpoint_gym.fleets.kernels import ZERO
+
+
+class Ports(NamedTuple):
+    charge_kw: Array
+    discharge_kw: Array
+    min_charge_kw: Array
+
+
+class Cars(NamedTuple):
+    """The car that each port has, or had last. Energy is counted at the port."""
+
+    arrival: Array
+    departure: Array
+    plan_kw: Array
+    plan_end: Array
+    """When the plan has given the driver their energy."""
+    size_kwh: Array
+    """What would fill the empty battery."""
+    need_kwh: Array
+
+
+class Flows(NamedTuple):
+    """What each port did in the last round."""
+
+    energy_kwh: Array
+    delivered_kwh: Array
+    """The energy above the plan."""
+    short_kwh: Array
+    """What a car that left still needed."""
+
+
+class Readings(NamedTuple):
+    """Named as in the observation."""
+
+    response: Array
+    load_state: Array
+    load_power: Array
+    locked: Array
+    baseline_power: Array
+    laxity: Array
+
+
+@compiled
+def overlap(now: float, end: float, first: float, last: float) -> float:
+    return max(min(end, last) - max(now, first), 0.0)
+
+
+@compiled
+def charge(
+    signal: Array,
+    noise: Array,
+    ports: Ports,
+    cars: Cars,
+    flows: Flows,
+    now: float,
+    end: float,
+    round_trip: float,
+    reserve: float,
+) -> None:
+    """Play the round from `now` to `end`. A car that comes, goes or gets full within it counts for its share."""
+    for i in range(len(signal)):
+        most_kw, discharge_kw, least_kw = ports.charge_kw[i], ports.discharge_kw[i], ports.min_charge_kw[i]
+        present, left = overlap(now, end, cars.arrival[i], cars.departure[i]), max(cars.departure[i] - end, 0.0)
+        planned = overlap(now, end, cars.arrival[i], cars.plan_end[i])
+        plan_kw, mu, need = cars.plan_kw[i] * (planned > 0), signal[i], cars.need_kwh[i]
+        up, down = most_kw - plan_kw, plan_kw + discharge_kw
+        wanted_kw = plan_kw + max(mu, ZERO) * up + min(mu, ZERO) * down + noise[i] * mu
+        # Between nothing and its least power, a port takes the nearer.
+        wanted_kw = max(wanted_kw, least_kw) if wanted_kw + wanted_kw >= least_kw else min(wanted_kw, 0.0)
+
+        # The need may not end above what the rest of the stay can make up, or above the battery's reserve.
+        excess = need - min(most_kw * left, (1 - reserve) * cars.size_kwh[i])
+        forced = max(excess, least_kw * present) if excess > 0 else max(excess * round_trip, -discharge_kw * present)
+        energy = min(max(wanted_kw * present, forced), most_kw * present, need)
+        need -= min(energy, energy * (1 / round_trip))
+
+        cars.need_kwh[i], flows.energy_kwh[i] = need, energy
+        flows.delivered_kwh[i] = energy - plan_kw * planned
+        flows.short_kwh[i] = need * ((present > 0) & (left == 0))
+
+
+@compiled
+def read_ports(
+    noise: Array, ports: Ports, cars: Cars, flows: Flows, readings: Readings, now: float, end: float
+) -> None:
+    per_hour = 1 / (end - now)
+    for i in range(len(noise)):
+        left, plan_kw, need = cars.departure[i] - end, cars.plan_kw[i], cars.need_kwh[i]
+        stays = (cars.arrival[i] < end) & (left > 0)
+        planned_share = overlap(now, end, cars.arrival[i], cars.plan_end[i]) * per_hour
+        room_kw = min(ports.charge_kw[i] - plan_kw, plan_kw + ports.discharge_kw[i])
+        laxity = left - need / ports.charge_kw[i]
+        readings.response[i] = planned_share * (room_kw + noise[i])
+        readings.load_state[i] = (1 - need / cars.size_kwh[i]) * stays
+        readings.load_power[i] = flows.energy_kwh[i] * per_hour
+        readings.locked[i] = stays & (laxity < 1e-9)
+        readings.baseline_power[i] = planned_share * plan_kw
+        readings.laxity[i] = min(max(laxity, 0.0), 24.0) * stays

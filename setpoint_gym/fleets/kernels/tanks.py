@@ -1,0 +1,75 @@
+"""The heat in a water heater's tank, which is one well-mixed volume, and the taps that draw from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled
+from setpoint_gym.fleets.kernels import ONE, ZERO
+from setpoint_gym.fleets.kernels.switches import Outlook, allowed_shares
+
+
+class Taps(NamedTuple):
+    """Litres are of water as it is used, mixed from hot and cold."""
+
+    daily_litres: Array
+    litres_left: Array
+    """What the draws under way still take."""
+    litres_per_second: Array
+    litres: Array
+    """Asked for in the last round."""
+    litres_lacking: Array
+
+
+class Tanks(NamedTuple):
+    """Temperatures are in °C above the desired one."""
+
+    volume_litres: Array
+    heating_per_second: Array
+    """°C that the element adds."""
+    loss_per_second: Array
+    """The share of its lead over the room that the tank loses."""
+    room: Array
+    inlet: Array
+    calling: Array
+    """1 from when the tank falls below its band until it reaches the top."""
+
+
+@compiled
+def open_taps(
+    uniform: Array, chance_per_litre: Array, taps: Taps, draw_litres: Array, draw_litres_per_second: Array
+) -> None:
+    """Begin a draw where the uniform number is below the chance of one. How far below picks it from the table."""
+    for i in range(len(uniform)):
+        chance = chance_per_litre[i] * taps.daily_litres[i]
+        if uniform[i] < chance:  # rare, so this branch costs little
+            pick = min(int(uniform[i] / chance * len(draw_litres)), len(draw_litres) - 1)
+            already = taps.litres_per_second[i] if taps.litres_left[i] > ZERO else ZERO
+            taps.litres_per_second[i] = max(already, draw_litres_per_second[pick])
+            taps.litres_left[i] += draw_litres[pick]
+
+
+@compiled
+def coast(tanks: Tanks, taps: Taps, deviation: Array, outlook: Outlook, seconds: np.float32, rise: np.float32) -> None:
+    """Work out the round with the element off. Users want their water `rise` °C warmer than the inlet."""
+    for i in range(len(deviation)):
+        litres = min(taps.litres_left[i], taps.litres_per_second[i] * seconds)
+        volume, before = tanks.volume_litres[i], deviation[i]
+        # A hot tank's water is mixed with cold. A cooler one's is used as it is, at the temperature that it falls to.
+        warmth = min(rise, max(before - tanks.inlet[i], ZERO) * volume / (volume + litres))
+        lost = tanks.loss_per_second[i] * seconds * (before - tanks.room[i])
+        outlook.coasting[i] = before - lost - warmth * litres / volume
+        outlook.effect[i] = -tanks.heating_per_second[i] * seconds
+        taps.litres_left[i] -= litres
+        taps.litres[i], taps.litres_lacking[i] = litres, litres * (ONE - warmth / rise)
+
+
+@compiled
+def call_for_heat(tanks: Tanks, band: Array, outlook: Outlook) -> None:
+    """Set the idle duty as a plain thermostat would: on at the bottom of the band, and off at the top."""
+    for i in range(len(band)):
+        least, most = allowed_shares(outlook.coasting[i], outlook.effect[i], band[i])
+        calling = ONE if least > ZERO else tanks.calling[i]
+        outlook.idle_duty[i] = calling
+        tanks.calling[i] = calling if most >= ONE else ZERO

@@ -1,0 +1,173 @@
+"""What houses and water heaters share: a thermostat's band, a lockout, a carrier, and customers who opt out."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from setpoint_gym.checks import Array, Range, check_flag, check_number
+from setpoint_gym.fleets.base import Loads
+from setpoint_gym.fleets.devices import Limits
+from setpoint_gym.fleets.field import FieldFleet
+from setpoint_gym.fleets.kernels import flat, fleet_sums, switches
+from setpoint_gym.fleets.noise import NoisyResponse
+from setpoint_gym.fleets.tcl import NOISE_BOUND_KW
+from setpoint_gym.streams import Streams
+from setpoint_gym.task import Traits
+
+CARRIER_SECONDS = 900
+OPT_OUT_SECONDS = 3600
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwitchingFleet(FieldFleet):
+    """Units that switch on and off to keep a temperature inside a band."""
+
+    comfort_band: Range = 0.5
+    lockout_seconds: Range = 180
+    opt_out: float = 0.1
+    switching: bool = True
+
+    state_label: ClassVar[str] = "°C above desired"
+    traits: ClassVar[Traits] = Traits(overrides_signal=True, integral_gain=1.5)
+    PARAMETERS: ClassVar[dict[str, Limits]] = {
+        "comfort_band": {"above": 0},
+        "lockout_seconds": {"least": 0, "most": 86400},
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("opt_out", self.opt_out, least=0, most=1)
+        check_flag("switching", self.switching)
+        if self.switching and self.noise_std:
+            raise ValueError(f"noise_std={self.noise_std} needs switching=False; on/off units have no response noise")
+
+    @abstractmethod
+    def deviation_limits(self) -> tuple[float, float]:
+        """Return bounds on the °C above the desired temperature."""
+
+    @property
+    def carrier_rounds(self) -> int:
+        return max(1, round(CARRIER_SECONDS / self.step_seconds))
+
+    def lockout_rounds(self, seconds: Array) -> Array:
+        return np.ceil(seconds / self.step_seconds - 1e-9)
+
+    def moments(self) -> Array:
+        """Return a few times, in seconds, that stand for the whole episode in averages."""
+        if self.hours <= 25:
+            count = 4 if self.hours <= 4 else 25
+            return (np.arange(count) + 0.5) / count * self.horizon * self.step_seconds
+        # Even spacing could put them all on one hour of the day. Steps of the golden ratio never line up.
+        slots = np.arange(min(int(self.hours), 240))
+        return (slots + (0.5 + slots * (5**0.5 - 1) / 2) % 1) / len(slots) * self.horizon * self.step_seconds
+
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return {
+            "response": (-NOISE_BOUND_KW, self.peak_kw() / 2 + NOISE_BOUND_KW),
+            "load_state": self.deviation_limits(),
+            "load_power": (0, self.peak_kw()),
+            "locked": (0, 1),
+        }
+
+    def public_settings(self) -> dict[str, Any]:
+        shared = {"switching": self.switching, "carrier_seconds": CARRIER_SECONDS}
+        return super().public_settings() | shared | self.public_parameters(*SwitchingFleet.PARAMETERS)
+
+    def load_ranges(self) -> dict[str, tuple[Array, Array]]:
+        return {name: self.spans[name] for name in SwitchingFleet.PARAMETERS}
+
+
+class SwitchingLoads(Loads):
+    """A subclass fills in `outlook` before each round, and this class decides which units run."""
+
+    def __init__(self, fleet: SwitchingFleet, streams: Streams, keeps_duty: bool) -> None:
+        """With `keeps_duty`, a carrier slows down where the lockout would stretch its pulses."""
+        self._fleet, self._round, self._keeps_duty = fleet, 0, keeps_duty
+        self.shape = shape = len(streams), fleet.n_loads
+        customers = streams("customers")
+        phase, turn = np.stack([rng.random((2, fleet.n_loads)) for rng in customers], axis=1)
+        self._opt_outs = _OptOuts(fleet, customers, turn)
+        band, lockout_seconds = fleet.draw_parameters(streams, "fleet switches", *SwitchingFleet.PARAMETERS)
+        self.units = switches.Units(
+            band=flat(band, shape),
+            lockout=flat(fleet.lockout_rounds(lockout_seconds), shape),
+            opted_out=self._opt_outs.draw(),
+            phase=flat(phase * fleet.carrier_rounds, shape),
+            **{name: flat(0, shape) for name in ("deviation", "running", "wait", "switched")},
+        )
+        self.outlook = switches.Outlook(*(flat(0, shape) for _ in switches.Outlook._fields))
+        self.meters = switches.Meters(*(flat(0, shape) for _ in switches.Meters._fields))
+        self._zeros = flat(0, shape)
+        self._noise = None
+        if fleet.noise_std:
+            self._noise = NoisyResponse(streams("noise"), np.zeros(shape), fleet.noise_std, NOISE_BOUND_KW)
+        self._switches = self._degrees_outside = self._all_switches = self._all_degrees_outside = np.zeros(len(streams))
+
+    @abstractmethod
+    def look_ahead(self) -> None:
+        """Fill in `outlook` for the coming round."""
+
+    def step(self, signal: Array) -> Array:
+        self._opt_outs.update(self.units.opted_out, self._round)
+        self.look_ahead()
+        self.run_units(signal.ravel(), self._noise.next().ravel() if self._noise else self._zeros, self._round)
+        self._round += 1
+        self._switches, self._degrees_outside = self.sums(self.units.switched), self.sums(self.meters.degrees_outside)
+        self._all_switches = self._all_switches + self._switches
+        self._all_degrees_outside = self._all_degrees_outside + self._degrees_outside
+        return self.sums(self.meters.delivered_kw)
+
+    def run_units(self, signal: Array, noise: Array, round_: int) -> None:
+        period = self._fleet.carrier_rounds
+        if self._fleet.switching:
+            switches.switch(signal, self.outlook, self.units, np.float32(round_ % period), np.float32(period))
+            if self._keeps_duty:
+                switches.slow_carriers(signal, self.outlook, self.units, np.float32(period))
+        else:
+            switches.modulate(signal, noise, self.outlook, self.units)
+        switches.finish_round(noise, self.outlook, self.units, self.meters)
+        self.response, self.state = self.meters.response.reshape(self.shape), self.units.deviation.reshape(self.shape)
+
+    @property
+    def baseline_kw(self) -> Array:  # type: ignore[override]
+        return self.sums(self.outlook.rated_kw * self.outlook.baseline_duty)
+
+    def readings(self) -> dict[str, Array]:
+        power_kw, wait = self.meters.power_kw.reshape(self.shape), self.units.wait.reshape(self.shape)
+        return super().readings() | {"load_power": power_kw, "locked": wait > 0}
+
+    def penalty(self) -> Array | None:
+        return self._fleet.penalty(self._degrees_outside, self._switches) if self._fleet.has_penalty else None
+
+    def totals(self) -> dict[str, Array]:
+        hours, n_loads = self._fleet.step_seconds / 3600, self._fleet.n_loads
+        return {
+            "switches_per_hour": self._all_switches / n_loads / (self._round * hours),
+            "degree_hours": self._all_degrees_outside / n_loads * hours,
+        }
+
+    def sums(self, values: Array) -> Array:
+        return fleet_sums(values, self.shape[0])
+
+
+class _OptOuts:
+    """Every customer decides afresh once an hour whether to ignore the signal, each in a round of their own."""
+
+    def __init__(self, fleet: SwitchingFleet, rngs: list[np.random.Generator], turn: Array) -> None:
+        self._rngs, self._share, self._n_loads = rngs, fleet.opt_out, fleet.n_loads
+        self._rounds = max(1, round(OPT_OUT_SECONDS / fleet.step_seconds))
+        turn = (turn.ravel() * self._rounds).astype(int)
+        self._by_turn = np.argsort(turn)
+        self._turn_starts = np.searchsorted(turn[self._by_turn], np.arange(self._rounds + 1))
+
+    def draw(self) -> Array:
+        return (np.concatenate([rng.random(self._n_loads) for rng in self._rngs]) < self._share).astype(np.float32)
+
+    def update(self, opted_out: Array, round_: int) -> None:
+        turn = round_ % self._rounds
+        if turn == 0:
+            self._decisions = self.draw()
+        deciding = self._by_turn[self._turn_starts[turn] : self._turn_starts[turn + 1]]
+        opted_out[deciding] = self._decisions[deciding]

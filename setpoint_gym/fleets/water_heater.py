@@ -1,0 +1,268 @@
+"""Electric water heaters: tanks with a resistance element, from which people draw at random through the day."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from setpoint_gym.checks import Array, Range, check_number
+from setpoint_gym.fleets.devices import Limits, Span, span_of
+from setpoint_gym.fleets.field import PILOT_LINK
+from setpoint_gym.fleets.kernels import flat
+from setpoint_gym.fleets.kernels.switches import Outlook
+from setpoint_gym.fleets.kernels.tanks import Tanks, Taps, call_for_heat, coast, open_taps
+from setpoint_gym.fleets.switching import SwitchingFleet, SwitchingLoads
+from setpoint_gym.inputs.timing import clock_text
+from setpoint_gym.link import Link
+from setpoint_gym.streams import Streams, uniform_blocks
+
+KJ_PER_LITRE_DEGREE = 4.18
+USE_TEMPERATURE = 40.6  # °C at the tap
+START_HOURS = (6.0, 20.0)
+COARSE_SECONDS = 300  # the round in which idle tanks are simulated, before an episode and for the baseline
+WARM_UP_HOURS = 12
+# Shares of a day's use, for each hour from 0:00. From NREL's OCHRE, which cites ANSI/RESNET 301.
+HOURLY_USE = (
+    np.array([12, 6, 4, 5, 10, 34, 78, 86, 80, 67, 56, 47, 40, 35, 33, 31, 38, 51, 60, 60, 55, 48, 38, 26]) / 1e3
+)
+
+
+class Use(NamedTuple):
+    share_of_draws: float
+    litres: tuple[float, float]
+    litres_per_minute: float
+
+
+# The flows are those of NREL's OpenStudio-HPXML. The mix is ours: 230 litres come to 12 draws, as on the test day.
+USES = {"sink": Use(0.79, (4, 12), 4.3), "shower": Use(0.19, (35, 79), 8.5), "bath": Use(0.02, (60, 140), 16.7)}
+_DRAWS = [
+    (litres, use.litres_per_minute / 60)
+    for use in USES.values()
+    for litres in np.linspace(*use.litres, round(500 * use.share_of_draws))
+]
+DRAW_LITRES, DRAW_LITRES_PER_SECOND = np.array(_DRAWS, np.float32).T.copy()  # 500 equally likely draws
+
+Parameters = dict[str, Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaterHeaterFleet(SwitchingFleet):
+    """`SetpointWaterHeaterPilot-*-v0`: C·T′ = P − UA·(T − T_room) − ṁ·c·(T − T_inlet), with random draws ṁ.
+
+    Action: N signals in [−1, 1]. At 0 a tank follows its own thermostat. A signal of +x keeps it on, and one of −x
+    keeps it off, for the share x of the time, as far as its band allows.
+    Readings: `response` is the smaller of the tank's mean room up and down at this time of day, or 0 for a customer
+    who has opted out; `load_state` is the °C above the set point; `load_power` is the kW drawn; `locked` is 1 if the
+    element cannot switch in the coming round.
+    Start: the tanks have followed their thermostats for 12 hours.
+    Arguments: see docs/fleets.md.
+    """
+
+    volume_litres: Range = (170, 189)
+    rated_kw: Range = (4.5, 5.5)
+    loss_w_per_k: Range = (1.06, 1.33)
+    desired_temperature: Range = (48.9, 54.5)
+    daily_litres: Range = (150, 310)
+    inlet_temperature: float = 15.6
+    room_temperature: float = 20.0
+    comfort_band: Range = 2.8
+    lockout_seconds: Range = 0
+    idle_shape: Array = field(init=False, repr=False, compare=False)
+    """What idle tanks draw in each coarse round of the day, as a multiple of `mean_kw`."""
+
+    name: ClassVar[str] = "WaterHeaterPilot"
+    usual_link: ClassVar[Link] = PILOT_LINK
+    TANK_PARAMETERS: ClassVar[dict[str, Limits]] = {
+        "volume_litres": {"least": 5},
+        "rated_kw": {"above": 0},
+        "loss_w_per_k": {"least": 0, "most": 50},
+        "desired_temperature": {"least": USE_TEMPERATURE, "most": 95},
+        "daily_litres": {"above": 0, "most": 2500},  # at most one draw begins in a round
+    }
+    PARAMETERS: ClassVar[dict[str, Limits]] = SwitchingFleet.PARAMETERS | TANK_PARAMETERS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("step_seconds", self.step_seconds, most=COARSE_SECONDS)
+        check_number("inlet_temperature", self.inlet_temperature, least=0, most=35)
+        check_number("room_temperature", self.room_temperature, least=-30, most=40)
+        self._set("idle_shape", self._simulate_idle_day())
+
+    def draw(self, streams: Streams) -> "WaterHeaters":
+        return WaterHeaters(self, streams)
+
+    def start_seconds(self, streams: Streams) -> Array:
+        """Return the time of day at which each episode begins, (batch, 1)."""
+        return 3600 * streams.uniform("start", 1, self._start_hours)[0]
+
+    def drawn(self, streams: Streams) -> dict[str, list[str]]:
+        return {"draws_start": [clock_text(seconds) for seconds in self.start_seconds(streams).ravel()]}
+
+    def mean_kw(self, tanks: Parameters) -> Array:
+        """Return what makes up for each tank's losses and draws, averaged over the day."""
+        standing_kw = tanks["loss_w_per_k"] / 1000 * (tanks["desired_temperature"] - self.room_temperature)
+        draws_kj = tanks["daily_litres"] * KJ_PER_LITRE_DEGREE * (USE_TEMPERATURE - self.inlet_temperature)
+        return standing_kw + draws_kj / 86400
+
+    def shape_at(self, seconds: Array) -> Array:
+        """Return `idle_shape` at those times of day."""
+        rounds = len(self.idle_shape)
+        return np.interp(seconds / COARSE_SECONDS - 0.5, np.arange(rounds), self.idle_shape, period=rounds)
+
+    def nominal_response(self) -> tuple[float, ...]:
+        rated_kw, baseline_kw = self._typical_kw()
+        return (float(np.minimum(baseline_kw, rated_kw - baseline_kw).mean()),)
+
+    def nominal_range_kw(self) -> tuple[float, float]:
+        rated_kw, baseline_kw = (self.n_loads * float(each.mean()) for each in self._typical_kw())
+        return rated_kw - baseline_kw, baseline_kw
+
+    def peak_kw(self) -> float:
+        return self.spans["rated_kw"].extremes[1]
+
+    def deviation_limits(self) -> tuple[float, float]:
+        coldest = min(self.inlet_temperature, self.room_temperature) - self.spans["desired_temperature"].extremes[1]
+        longest_run = self.spans["lockout_seconds"].extremes[1] + 2 * self.step_seconds
+        overshoot = longest_run * self.peak_kw() / (KJ_PER_LITRE_DEGREE * self.spans["volume_litres"].extremes[0])
+        band = self.spans["comfort_band"].extremes[1]
+        return coldest - band, band + overshoot
+
+    def public_settings(self) -> dict[str, Any]:
+        return {"mode": "heating", "own_thermostat": True} | super().public_settings()
+
+    def load_ranges(self) -> dict[str, tuple[Array, Array]]:
+        names, spans, shape = list(self.TANK_PARAMETERS), self.spans, self._typical_shapes().mean()
+
+        def duty(*values: Array) -> Array:
+            tanks = dict(zip(names, values, strict=True))
+            return np.minimum(shape * self.mean_kw(tanks) / tanks["rated_kw"], 1)
+
+        return {
+            "rated_kw": spans["rated_kw"],
+            "duty": span_of(duty, *(spans[name] for name in names)),
+            "degrees_per_hour": span_of(
+                lambda kw, litres: 3600 * kw / (KJ_PER_LITRE_DEGREE * litres), spans["rated_kw"], spans["volume_litres"]
+            ),
+            "quick_degrees": Span(*np.zeros((2, 1))),
+            "quick_seconds": Span(*np.full((2, 1), float(self.step_seconds))),
+        } | super().load_ranges()
+
+    @property
+    def _start_hours(self) -> tuple[float, float]:
+        return START_HOURS if self.start is None else (self.start.hour, self.start.hour)
+
+    def _typical_tanks(self) -> Parameters:
+        return dict(zip(self.PARAMETERS, self.typical_parameters(*self.PARAMETERS), strict=True))
+
+    def _typical_shapes(self) -> Array:
+        seconds = 3600 * np.linspace(*self._start_hours, 29)[:, None] + self.moments()
+        return np.quantile(self.shape_at(seconds), np.linspace(0.025, 0.975, 20))
+
+    def _typical_kw(self) -> tuple[Array, Array]:
+        """Return the rated power of typical tanks, and their baseline at typical times."""
+        tanks = self._typical_tanks()
+        return tanks["rated_kw"], np.minimum(self._typical_shapes()[:, None] * self.mean_kw(tanks), tanks["rated_kw"])
+
+    def _simulate_idle_day(self) -> Array:
+        """A tank heats some time after a draw, so the baseline is measured on typical tanks and not derived."""
+        tanks, rng, rounds_a_day = self._typical_tanks(), np.random.default_rng(0), 86400 // COARSE_SECONDS
+        count = len(tanks["rated_kw"])
+        # Evenly spread numbers, dealt out afresh in each round, leave far less noise than independent ones.
+        deck = np.tile((rng.permutation(count) + 0.5) / count, 2).astype(np.float32)
+        water = _Water(self, tanks, flat(tanks["comfort_band"], (1, count)), (1, count))
+        deviation, power_kw = water.band * deck[:count], []
+        for round_ in range(-rounds_a_day // 2, 2 * rounds_a_day):
+            cut, shift = rng.integers(count), np.float32((rng.random() - 0.5) / count)
+            running = water.play_idle(deviation, deck[cut : cut + count] + shift, np.array([[round_ * COARSE_SECONDS]]))
+            power_kw.append(running @ tanks["rated_kw"])
+        day = np.reshape(power_kw[-2 * rounds_a_day :], (2, -1)).mean(axis=0)
+        return np.mean([np.roll(day, shift) for shift in range(-2, 3)], axis=0) / self.mean_kw(tanks).sum()
+
+
+class _Water:
+    """The water in a batch of tanks, and the draws from it."""
+
+    def __init__(self, fleet: WaterHeaterFleet, tanks: Parameters, band: Array, shape: tuple[int, int]) -> None:
+        kj_per_degree, desired = KJ_PER_LITRE_DEGREE * tanks["volume_litres"], tanks["desired_temperature"]
+        self.tanks = Tanks(
+            volume_litres=flat(tanks["volume_litres"], shape),
+            heating_per_second=flat(tanks["rated_kw"] / kj_per_degree, shape),
+            loss_per_second=flat(tanks["loss_w_per_k"] / 1000 / kj_per_degree, shape),
+            room=flat(fleet.room_temperature - desired, shape),
+            inlet=flat(fleet.inlet_temperature - desired, shape),
+            calling=flat(0, shape),
+        )
+        self.taps = Taps(flat(tanks["daily_litres"], shape), *(flat(0, shape) for _ in Taps._fields[1:]))
+        self.outlook = Outlook(*(flat(0, shape) for _ in Outlook._fields))
+        self.band, self._rise = band, np.float32(USE_TEMPERATURE - fleet.inlet_temperature)
+        self._chance_per_litre = np.zeros(shape, np.float32)
+        self._hourly_chance = HOURLY_USE / HOURLY_USE.sum() / DRAW_LITRES.mean(dtype=float)
+
+    def look_ahead(self, deviation: Array, uniform: Array, clock_seconds: Array, seconds: float) -> None:
+        """Fill in `outlook` for a round of `seconds` that begins at those times of day, (batch, 1)."""
+        hour = ((clock_seconds + seconds / 2) // 3600).astype(int) % 24
+        self._chance_per_litre[:] = (self._hourly_chance[hour] * seconds / 3600).astype(np.float32)
+        open_taps(uniform.ravel(), self._chance_per_litre.ravel(), self.taps, DRAW_LITRES, DRAW_LITRES_PER_SECOND)
+        coast(self.tanks, self.taps, deviation, self.outlook, np.float32(seconds), self._rise)
+        call_for_heat(self.tanks, self.band, self.outlook)
+
+    def play_idle(self, deviation: Array, uniform: Array, clock_seconds: Array) -> Array:
+        """Play a coarse round, in which an element stops as its tank reaches the top. Return the share that it ran."""
+        self.look_ahead(deviation, uniform, clock_seconds, COARSE_SECONDS)
+        outlook = self.outlook
+        running = np.minimum(outlook.idle_duty, (outlook.coasting - self.band) / outlook.effect)
+        np.subtract(outlook.coasting, outlook.effect * running, out=deviation)
+        return running
+
+
+class WaterHeaters(SwitchingLoads):
+    _fleet: WaterHeaterFleet
+
+    def __init__(self, fleet: WaterHeaterFleet, streams: Streams) -> None:
+        super().__init__(fleet, streams, keeps_duty=bool(fleet.spans["lockout_seconds"].high.any()))
+        names = list(fleet.TANK_PARAMETERS)
+        self.parameters = tanks = dict(zip(names, fleet.draw_parameters(streams, "fleet", *names), strict=True))
+        self.water = _Water(fleet, tanks, self.units.band, self.shape)
+        self.outlook = self.water.outlook
+        self.outlook.rated_kw[:] = tanks["rated_kw"].ravel()
+        self._mean_duty = (fleet.mean_kw(tanks) / tanks["rated_kw"]).astype(np.float32)
+        self._start_seconds = fleet.start_seconds(streams)
+        self._uniform = uniform_blocks(streams("draws"), fleet.n_loads)
+        self._litres_lacking = np.zeros(len(streams))
+        duties = (self._baseline_duty(seconds) for seconds in fleet.moments())
+        margins_kw = [(tanks["rated_kw"] * np.minimum(duty, 1 - duty)).sum(axis=1) for duty in duties]
+        self.flexibility_kw = np.mean(margins_kw, axis=0)
+        self._settle()
+
+    def look_ahead(self) -> None:
+        self._look_at(self._round)
+
+    def step(self, signal: Array) -> Array:
+        delivered_kw = super().step(signal)
+        self._litres_lacking = self._litres_lacking + self.sums(self.water.taps.litres_lacking)
+        return delivered_kw
+
+    def conditions(self) -> dict[str, Array]:
+        return {"litres_per_hour": self.sums(self.water.taps.litres) * 3600 / self._fleet.step_seconds}
+
+    def totals(self) -> dict[str, Array]:
+        return super().totals() | {"hot_water_lacking_litres": self._litres_lacking}
+
+    def _baseline_duty(self, seconds: float) -> Array:
+        return np.minimum(self._mean_duty * self._fleet.shape_at(self._start_seconds + seconds).astype(np.float32), 1)
+
+    def _look_at(self, round_: int) -> None:
+        seconds = self._fleet.step_seconds
+        clock_seconds = self._start_seconds + round_ * seconds
+        self.water.look_ahead(self.units.deviation, self._uniform.next(), clock_seconds, seconds)
+        self.outlook.baseline_duty[:] = self._baseline_duty((round_ + 0.5) * seconds).ravel()
+
+    def _settle(self) -> None:
+        """Begin anywhere in the band, follow the thermostat for some hours, and end with a round of the true length."""
+        deviation, end = self.units.deviation, self._start_seconds - self._fleet.step_seconds
+        deviation[:] = self.units.band * (2 * self._uniform.next().ravel() - 1)
+        for seconds in range(-3600 * WARM_UP_HOURS, 0, COARSE_SECONDS):
+            self.water.play_idle(deviation, self._uniform.next(), end + seconds)
+        self.units.running[:] = self.water.tanks.calling
+        self._look_at(-1)
+        self.run_units(self._zeros, self._zeros, -1)
