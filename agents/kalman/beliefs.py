@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from setpoint_gym.agents.kalman.covariance import subtract_outer, times
+from setpoint_gym.agents.kalman.covariance import narrow_root, subtract_outer, times
 from setpoint_gym.checks import Array
 
 # Standard deviations, as shares of the nominal response.
@@ -89,7 +89,7 @@ class DiagonalBelief:
         expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size
         self.mean += (shared + common * self._like_those_in_use(signal) * self.mean) * (error / expected)
         self._common -= common**2 / expected
-        self._narrow(shared / np.sqrt(expected))
+        self._narrow(shared / np.sqrt(expected), signal / np.sqrt(expected))
 
     def _like_those_in_use(self, signal: Array) -> Array:
         """Return the unmetered entries of the sides in use. That the batteries are empty says nothing of charging."""
@@ -113,8 +113,8 @@ class DiagonalBelief:
     def _widen(self, variance: Array) -> None:
         self.variance += variance
 
-    def _narrow(self, factor: Array) -> None:
-        """Subtract factor·factorᵀ from the covariance."""
+    def _narrow(self, factor: Array, direction: Array) -> None:
+        """Subtract factor·factorᵀ from the covariance. The factor is the covariance times `direction`."""
         self.variance -= factor**2
 
     def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
@@ -127,12 +127,12 @@ class DiagonalBelief:
 class DenseBelief(DiagonalBelief):
     """Keeps the whole covariance, O(d²), and so knows what the totals have said about sums of loads."""
 
-    ROUNDS_PER_FACTORISATION = 20  # it takes O(d³), and a slightly old spread explores just as well
+    ROUNDS_PER_FACTORISATION = 25  # it takes O(d³); in between, the root follows the totals but not the drift
 
     def __init__(self, batch: int, nominal: Array, sides: int = 1) -> None:
         super().__init__(batch, nominal, sides)
         self.covariance = self.variance[:, :, None] * np.eye(len(nominal))
-        self._samples = 0
+        self._root, self._samples = np.sqrt(self.covariance, dtype=np.float32), 0
 
     def sample(self, normal: Array) -> Array:
         if self._samples % self.ROUNDS_PER_FACTORISATION == 0:
@@ -150,8 +150,9 @@ class DenseBelief(DiagonalBelief):
         diagonal += variance
         self.variance = diagonal.copy()
 
-    def _narrow(self, factor: Array) -> None:
+    def _narrow(self, factor: Array, direction: Array) -> None:
         subtract_outer(self.covariance, factor)
+        narrow_root(self._root, factor.astype(np.float32), direction.astype(np.float32))
 
     def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
         rows = np.flatnonzero(seen)

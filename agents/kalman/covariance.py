@@ -1,5 +1,7 @@
 """The passes over the dense covariance, compiled. NumPy takes four times as long, because of its temporary arrays."""
 
+import numpy as np
+
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
 
@@ -23,3 +25,23 @@ def subtract_outer(matrices: Array, factors: Array) -> None:
             factor = factors[row, i]
             for j in range(matrices.shape[2]):
                 matrices[row, i, j] -= factor * factors[row, j]
+
+
+@compiled_with(fastmath={"reassoc", "contract"})
+def narrow_root(roots: Array, factors: Array, directions: Array) -> None:
+    """Do to S what `subtract_outer` does to S·Sᵀ, where factor = S·Sᵀ·direction. This is Potter's update."""
+    size = roots.shape[1]
+    along = np.empty(size, np.float32)  # Sᵀ·direction
+    for row in range(len(roots)):
+        along[:] = 0
+        explained = 0.0
+        for i in range(size):
+            direction = directions[row, i]
+            explained += direction * factors[row, i]
+            for j in range(size):
+                along[j] += direction * roots[row, i, j]
+        scale = np.float32(1 / (1 + np.sqrt(max(1 - explained, 0))))
+        for i in range(size):
+            step = scale * factors[row, i]
+            for j in range(size):
+                roots[row, i, j] -= step * along[j]
