@@ -17,7 +17,7 @@ WILD_SPREADS = 7.0  # a report that misses by this many times the usual is held 
 FIRST_SPREAD, LEAST_SPREAD = 0.1, 0.01  # of the usual miss, as shares of the setpoint's scale
 KEEP = 0.98  # of the running sums, for each report
 LEAST_REPORTS = 6  # before another delay than the promised one is believed
-BETTER_FIT = 0.8  # the share of the present delay's squared misses that another must stay below
+EVIDENCE = 16.0  # twice the log of the likelihood ratio by which another delay must fit better
 WORST_FIT = 0.6  # the share of the reported changes that another delay may leave unexplained
 FIRST_TRUST, LEAST_TRUST, TRUST_STEP = 0.8, 0.15, 0.02
 MOVE_COST = 0.1  # see `move_gains`
@@ -240,7 +240,7 @@ def _observe(
             for kind in range(gains.shape[1]):
                 shown[row, delay, kind] = arrived[delay, kind]
         if state.reports >= LEAST_REPORTS:
-            before, state.delay = state.delay, _best_delay(fits[row], state.delay)
+            before, state.delay = state.delay, _best_delay(fits[row], state.delay, state.reports)
             # The part of the level that comes from the moves, and not from reports, must follow the new delay.
             state.level_kw += (1 - state.trust) * _effect_kw(gains[row], arrived[state.delay], arrived[before])
 
@@ -273,14 +273,14 @@ def _correct_level(state: Any, reported_kw: float, expected_kw: float, tunes_tru
 
 
 @compiled
-def _best_delay(fits: Array, present: int) -> int:
+def _best_delay(fits: Array, present: int, reports: float) -> int:
     """Return the delay whose moves, at their best scale, leave least of the reported changes unexplained."""
-    best, least = present, np.inf
+    best, least, head_start = present, np.inf, np.exp(-EVIDENCE / min(reports, 1 / (1 - KEEP)))
     for delay in range(len(fits)):
         fit = fits[delay]
         unexplained = fit.yy - max(fit.xy, 0) ** 2 / (fit.xx + 1e-30) + 1e-6 * fit.yy
         plausible = delay == present or delay == 0 or unexplained < WORST_FIT * fit.yy
-        unexplained *= BETTER_FIT if delay == present or delay == 0 else 1
+        unexplained *= head_start if delay == present or delay == 0 else 1
         if plausible and unexplained < least:
             best, least = delay, unexplained
     return best
