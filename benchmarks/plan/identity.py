@@ -70,7 +70,11 @@ def models_named(texts: Iterable[str], folder: Path = Path()) -> set[Path]:
 
 def imported_names(path: Path, package: str) -> Iterator[str]:
     """Yield what a source file in that package imports. Reading the source also finds imports inside functions."""
-    for node in ast.walk(ast.parse(path.read_bytes(), path)):
+    try:
+        tree = ast.parse(path.read_bytes(), path)
+    except SyntaxError:  # importing it will say where
+        return
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -79,13 +83,11 @@ def imported_names(path: Path, package: str) -> Iterator[str]:
             yield from (".".join(filter(None, [*start, node.module, alias.name])) for alias in node.names)
 
 
-def source_files(module: ModuleType) -> dict[str, Path]:
-    """Return, by module name, the sources that a module needs: the user's files, and those of its own package."""
-    own_package, path = module.__name__.partition(".")[0], Path(getattr(module, "__file__", None) or "")
-    if own_package == "setpoint_gym" or path.suffix != ".py" or not path.is_file():
-        return {}
+def source_files(module: str, path: Path | None = None) -> dict[str, Path]:
+    """Return, by module name, the sources that a module or a script needs: the user's, and its own package's."""
+    own_package = module.partition(".")[0]
     found: dict[str, Path] = {}
-    waiting = [module.__name__, *imported_names(path, module.__package__ or "")]
+    waiting = [module, *(imported_names(path, "") if path else ())]
     while waiting:
         name = waiting.pop()
         if not name or name in found or name.partition(".")[0] == "setpoint_gym":
@@ -159,6 +161,8 @@ def _parts(item: Any) -> list[Any]:
     """Return what an object's behaviour depends on, one level down."""
     if isinstance(item, np.ndarray):
         return [str(item.shape), *(item.flat if item.dtype.hasobject else [item.tobytes()])]
+    if isinstance(item, np.random.Generator):
+        return [item.bit_generator.state]
     if isinstance(item, Mapping):
         return [part for pair in item.items() for part in pair]
     if isinstance(item, list | tuple):
@@ -189,7 +193,9 @@ def _code_parts(item: Any) -> list[Any]:
         return [item.__func__, item.__self__]
     if isinstance(item, ModuleType):
         own = item.__name__ != "__main__" and is_users_file(getattr(item, "__file__", None))
-        return [path.read_bytes() for _, path in sorted(source_files(item).items())] if own else [item.__name__]
+        return (
+            [path.read_bytes() for _, path in sorted(source_files(item.__name__).items())] if own else [item.__name__]
+        )
     home = sys.modules.get(item.__module__)
     is_library = home is not None and home.__name__ != "__main__" and not is_users_file(getattr(home, "__file__", None))
     if isinstance(item, type):

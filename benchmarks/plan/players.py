@@ -86,14 +86,39 @@ def _copy(agent: Any, env: Any, seed: int) -> Any:
         raise UnfitAgentError(f"this {kind} was built on a vector environment; pass its class instead")
     if not (isinstance(own, Task) and (differing := _differences(own, task_of(env)))):
         return _reseed(copy.deepcopy(agent), seed)
-    # Its constructor has worked with the other task. Calling that again is right unless the agent has changed since.
-    with suppress(AttributeError, TypeError):
-        if state_digest(agent.rebuilt(own)) == state_digest(agent):
-            return _reseed(agent.rebuilt(env), seed)
+    if moved := _moved(agent, env, seed):
+        return moved
     raise UnfitAgentError(
-        f"this {kind} was built for an environment that differs in {', '.join(differing)}, and has played or been "
-        f"changed since; build it on the same id and arguments, or pass functools.partial({kind}, key=value)"
+        f"this {kind} was built for an environment that differs in {', '.join(differing)}, and cannot be carried over; "
+        f"build it on the same id and arguments, or pass its class or functools.partial({kind}, key=value)"
     )
+
+
+def _moved(agent: Any, env: Any, seed: int) -> Any:
+    """Return the agent as if it had been built for `env`, with what it has learned or been given since.
+
+    Building it anew for both tasks shows which attributes depend on the task. None is returned if one of those has
+    changed since, because then neither version is right.
+    """
+    try:
+        new, old, old_again = (agent.rebuilt(each) for each in (env, agent.task, agent.task))
+    except (AttributeError, TypeError):
+        return None
+    now, for_new, for_old, again = (
+        {name: object_digest(value) for name, value in vars(_reseed(each, seed)).items()}
+        for each in (_copy_what_can_be(agent), new, old, old_again)
+    )
+    if now == for_old:
+        return new
+    # One that differs between two builds for the same task was drawn at random, as initial weights are.
+    dependent = [name for name in for_new if for_new[name] != for_old.get(name) == again.get(name)]
+    if new.task.action_space != agent.task.action_space or any(
+        now.get(name) != for_old.get(name) for name in dependent
+    ):
+        return None
+    moved = _reseed(copy.deepcopy(agent), seed)
+    vars(moved).update({name: vars(new)[name] for name in dependent})
+    return moved
 
 
 def _differences(one: Task, other: Task) -> list[str]:

@@ -2,11 +2,12 @@
 
 import hashlib
 import importlib
+import importlib.util
 import sys
 import threading
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -19,6 +20,7 @@ from setpoint_gym.benchmarks.plan.identity import file_digest, files_read, is_us
 _unpacked: dict[str, TemporaryDirectory[str]] = {}
 _loaded: dict[tuple[str, str], "_Import"] = {}
 _holders: dict[str, "_Import"] = {}  # whose version of each of the user's modules is in sys.modules
+_digests: dict[Path, str] = {}  # of the user's sources, when they were last needed
 _lock = threading.RLock()
 
 
@@ -123,23 +125,32 @@ class _Import:
         with _lock:
             # A long-lived worker or notebook must not serve last time's version of a helper module.
             self._make_room(set(_holders))
+            is_script = module.endswith(".py")
+            self.sources = source_files("", root / module) if is_script else source_files(module)
+            for name, path in self.sources.items():
+                _forget_if_outdated(name, path)
             before = set(sys.modules)
-            if module.endswith(".py"):
+            if is_script:
                 self.module = ModuleType(f"user_file_{hashlib.sha256(bytes(root / module)).hexdigest()[:12]}")
                 self.module.__file__ = str(root / module)
                 sys.modules[self.module.__name__] = self.module
                 exec(compile((root / module).read_bytes(), self.module.__file__, "exec"), vars(self.module))
             else:
                 self.module = importlib.import_module(module)
-            self.sources = source_files(self.module)
             self._own = {name for name, path in self.sources.items() if is_users_file(path)} - before
             _holders.update(dict.fromkeys(self._own, self))
 
     def files_beside(self) -> set[Path]:
-        """Return the sources that are found from the root folder, and so can travel as a copy of it."""
+        """Return the module's file and the sources that are found from the root folder, if it lies in that folder."""
+        own = Path(getattr(self.module, "__file__", None) or "/")
+        if (
+            own.suffix != ".py"
+            or not own.is_relative_to(self.root)
+            or "site-packages" in own.relative_to(self.root).parts
+        ):
+            return set()
         places = {path: self.root.joinpath(*name.split(".")) for name, path in self.sources.items()}
-        found = {path for path, stem in places.items() if path in (stem / "__init__.py", Path(f"{stem}.py"))}
-        return found | ({Path(str(self.module.__file__))} if self.module.__name__.startswith("user_file_") else set())
+        return {own, *(path for path, stem in places.items() if path in (stem / "__init__.py", Path(f"{stem}.py")))}
 
     def activate(self) -> None:
         taken = {name for name in self._own if _holders.get(name) is not self}
@@ -155,6 +166,25 @@ class _Import:
                 holder._helpers[name] = module
         sys.path[:] = [str(self.root), *(entry for entry in sys.path if entry != str(self.root))]
         importlib.invalidate_caches()
+
+
+def _forget_if_outdated(name: str, path: Path) -> None:
+    """Drop a loaded module or its bytecode, if it comes from another file than this one, or from an older version.
+
+    Python's own check of bytecode misses an edit that keeps the file's length and falls in the same second.
+    """
+    if not is_users_file(path) or name == "__main__":
+        return
+    bytecode, digest = Path(importlib.util.cache_from_source(str(path))), file_digest(path)
+    edited = _digests.get(path, digest) != digest
+    _digests[path] = digest
+    with suppress(OSError):
+        if edited or bytecode.stat().st_mtime_ns < path.stat().st_mtime_ns:
+            edited = True
+            bytecode.unlink()
+    loaded_from = getattr(sys.modules.get(name), "__file__", None)
+    if is_users_file(loaded_from) and (edited or Path(str(loaded_from)).resolve() != path):
+        del sys.modules[name]
 
 
 def file_digests(paths: Iterable[Path]) -> dict[str, str]:

@@ -37,3 +37,9 @@ def agent_file(tmp_path):
     (folder / "helper.py").write_text("LEVEL = 0.1\n")
     (folder / "mine.py").write_text(AGENT_FILE)
     return f"{folder / 'mine.py'}:Steady"
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Leave out the report, whose plots take most of a short run's time."""
+    monkeypatch.setattr("setpoint_gym.benchmarks.report.document.write_report", lambda folder, results: None)

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
@@ -27,6 +28,10 @@ def test_bench_prints_and_writes_what_evaluate_returns(cli):
     assert Path("out/tracking.png").read_bytes().startswith(b"\x89PNG")
     assert {"numpy", "gymnasium", "setpoint-gym"} < set(json.loads(Path("out/run.json").read_text())["versions"])
     assert printed in cli("show out --markdown").out
+
+
+def test_version_prints_that_of_the_package(cli):
+    assert cli("--version").out == f"setpoint-gym {metadata.version('setpoint-gym')}\n"
 
 
 def test_list_names_every_id_agent_and_suite(cli):
@@ -56,6 +61,15 @@ def test_list_names_every_id_agent_and_suite(cli):
         ("bench --set render_mode=human", "use it with gym.make"),
         ("bench --agent idle,gain=1", "'gain'; there are none"),
         (f"paper --out {os.devnull}/x", "Not a directory"),
+        ("bench --set signal={path=a.csv}", "is not a TOML table"),
+        ('bench --set signal={path="C:\\data\\a.csv"}', "Windows path"),
+        ('bench --set signal="C:\\temp\\new.csv"', "Windows path"),
+        ("bench --agent mine.zip", "there is no saved model"),
+        ("bench --agent a=idle --agent a=cogd", "two different agents"),
+        ("bench --agent idle --sweep agent.gain=1,2", "needs an --agent that takes"),
+        ("bench --sweep n_loads", "expected KEY=VALUE,VALUE"),
+        ("bench --sweep bid=1,2 --set bid=1", "both --set and --sweep"),
+        ("bench --agent idle --replace cogd", "unknown agent to replace"),
         ("show .", "not a result folder"),
         ("bnech", "No such command"),
     ],

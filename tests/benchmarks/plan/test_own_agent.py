@@ -94,3 +94,24 @@ def test_the_check_names_what_an_agent_gets_wrong(methods, fault):
 def test_the_check_warns_of_signals_outside_the_box():
     with pytest.warns(UserWarning, match="outside the action box"):
         check_agent(type("Mine", (Agent,), {"act": lambda self, obs: np.full(100, 2)}), BANDIT)
+
+
+def test_an_environment_in_place_of_its_id_is_refused_with_the_id():
+    with pytest.raises(ValueError, match=f"give the environment's id, such as '{BANDIT}'"):
+        evaluate(gym.make(BANDIT), "idle")
+
+
+@pytest.mark.parametrize(
+    ("given", "advice"), [("full", "use SetpointTCL-full-v0$"), (["bandti"], "did you mean 'bandit'")]
+)
+def test_a_slip_in_feedback_types_gets_advice_that_can_be_followed(given, advice):
+    with pytest.raises(ValueError, match=advice):
+        evaluate(BANDIT, type("Mine", (Agent,), {"feedback_types": given}))
+
+
+def test_a_failed_episode_names_the_file_and_line():
+    def act(self, obs):
+        return np.zeros(3).reshape(2, 2)
+
+    with pytest.warns(UserWarning, match=rf"\(test_own_agent.py, line {act.__code__.co_firstlineno + 1}\)"):
+        evaluate(BANDIT, type("Mine", (Agent,), {"act": act}), seeds=1)

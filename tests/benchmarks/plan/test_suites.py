@@ -45,6 +45,8 @@ def test_a_users_suite_runs_every_point_of_its_grids_on_the_same_worlds(tmp_path
         (f"{RUN}seeds = [{2**40}]", "training seeds"),
         (f'{RUN}study = "bid"', "needs a grid over bid"),
         (RUN.replace("[[run]]", "[run]"), "two brackets"),
+        (RUN + r'set = { signal = "C:\Users\a.csv" }', "Windows path"),
+        (RUN + r'set = { signal = "data\new.csv" }', "Windows path"),
         (RUN.replace("idle", "idel"), "did you mean 'idle'"),
     ],
 )

@@ -133,3 +133,11 @@ def test_a_dask_cluster_gets_the_users_files_and_survives_a_killed_worker(cli, t
         path.rename(path.stem)
     cli(f"{line} --out reference")
     assert_same_and_played_once("out", "reference")
+
+
+def test_a_script_without_a_main_guard_is_told_so_once(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"from setpoint_gym.benchmarks import evaluate\nevaluate('{BANDIT}', 'idle', 2, workers=2)")
+    run = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
+    assert (run.returncode, run.stderr.count("Traceback")) == (1, 1)
+    assert '__name__ == "__main__"' in run.stderr.splitlines()[-1]

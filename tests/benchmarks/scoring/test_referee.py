@@ -85,3 +85,11 @@ def test_mileage_is_the_signals_travel_in_an_hour():
     travel, results = abs(np.diff(signal)).sum() / 2, scorer.results()
     assert (results["signal_mileage"].item(), results["response_mileage"].item()) == pytest.approx((travel, travel / 2))
     assert results["pjm_composite"] == pytest.approx((1 + 1 + 0.5) / 3, abs=0.002)
+
+
+@pytest.mark.parametrize(("rounds_late", "is_free"), [(0, True), (1, True), (3, True), (5, True), (8, False)])
+def test_with_two_second_rounds_every_delay_up_to_ten_seconds_is_free(rounds_late, is_free):
+    scorer, signal = Scorer(np.ones(1), 2), SyntheticSignal(2).start(Streams((0,)))(0, 1810)[0]
+    for round_ in range(10, 1810):
+        scorer.record(signal[[round_]], signal[[round_ - rounds_late]])
+    assert [scorer.results()[name].item() > 0.995 for name in ("pjm_composite", "pjm_precision")] == [is_free] * 2

@@ -59,3 +59,21 @@ def test_an_agent_that_failed_ranks_last_and_has_no_loss_reduction_of_its_own():
     table = episodes({"lucky": [1, np.nan], "steady": [5, 5]})
     assert summarise(table)[["agent", "failed"]].to_numpy().tolist() == [["steady", 0], ["lucky", 1]]
     assert np.isnan(loss_reduction(table[table["agent"] == "lucky"]))
+
+
+def test_a_table_that_was_read_back_from_csv_keeps_every_row(tmp_path):
+    table = episodes({"a": [1, 3], "b": [2, np.nan]})
+    table.to_csv(tmp_path / "episodes.csv", index=False)
+    for summary in (summarise, paired_differences):
+        pd.testing.assert_frame_equal(summary(pd.read_csv(tmp_path / "episodes.csv")), summary(table))
+
+
+def test_loss_reduction_pools_the_runs_of_one_recipe_but_not_different_agents():
+    assert loss_reduction(episodes({"ppo,seed=0": [10], "ppo,seed=1": [30]})) == pytest.approx(0.8)
+    with pytest.raises(ValueError, match=r"several agents \(a, b\)"):
+        loss_reduction(episodes({"a": [10], "b": [30]}))
+
+
+def test_a_metric_that_one_seed_lacks_is_the_mean_of_the_rest_with_their_count():
+    row = summarise(episodes({"a": [1, 2, 3]}).assign(pjm_composite=[0.5, np.nan, 0.7])).iloc[0]
+    assert (row["pjm_composite"], row["pjm_composite_seeds"], row["objective"]) == pytest.approx((0.6, 2, 2))

@@ -1,0 +1,125 @@
+import json
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from setpoint_gym.benchmarks import evaluate, load_results
+
+FULL = "SetpointTCL-full-v0"
+BENCH = f"bench --env {FULL} --set horizon=5"
+pytestmark = pytest.mark.usefixtures("no_report")
+
+
+def journal(folder="out", name="journal.jsonl"):
+    records = map(json.loads, Path(folder, name).read_text().splitlines())
+    return [(each["agent"], each["seed"]) for each in records if "agent" in each]
+
+
+def as_format_1(folder):
+    """Strip a folder of what format 2 added."""
+    manifest = json.loads(Path(folder, "run.json").read_text())
+    for entry in manifest["entries"]:
+        entry["files"] = {name: digest for name, digest in entry["files"].items() if "'s" not in name}
+        for key in ("version", "spec", "sweeps", "files_read"):
+            del entry[key]
+    Path(folder, "run.json").write_text(json.dumps(manifest | {"format": 1}))
+    records = map(json.loads, Path(folder, "journal.jsonl").read_text().splitlines())
+    lines = [json.dumps({key: value for key, value in each.items() if key != "files_read"}) for each in records]
+    Path(folder, "journal.jsonl").write_text("\n".join(lines))
+
+
+@pytest.mark.parametrize("out", ["--out results/mine", ""])
+def test_more_seeds_and_agents_in_any_order_play_only_what_is_new(cli, out):
+    cli(f"{BENCH} --seeds 2 --agent cogd --agent idle {out}")
+    run = cli(f"{BENCH} --seeds 3 --agent random --agent idle --agent cogd {out}")
+    (folder,) = Path("results").iterdir()
+    assert "already holds 4 of these episodes" in run.err
+    assert journal(folder)[4:] == [("random", 0), ("random", 1), ("random", 2), ("idle", 2), ("cogd", 2)]
+    at_once = evaluate(FULL, ["cogd", "idle", "random"], 3, horizon=5)
+    pd.testing.assert_frame_equal(*(each.drop(columns="decision_seconds") for each in (load_results(folder), at_once)))
+
+
+def test_without_out_other_seeds_and_other_code_get_a_folder_of_their_own(cli, agent_file):
+    statuses = [cli(f"{BENCH} --seeds 1 {first} --agent", agent_file).status for first in ("", "--first-seed 9")]
+    Path("my code/helper.py").write_text("LEVEL = 0.2\n")
+    statuses.append(cli(f"{BENCH} --seeds 1 --agent", agent_file).status)
+    assert (statuses, [len(journal(each)) for each in Path("results").iterdir()]) == ([0, 0, 0], [1, 1, 1])
+
+
+def test_a_call_returns_its_own_episodes_and_the_folder_keeps_all(cli):
+    evaluate(FULL, "cogd", 3, horizon=5, out="out")
+    with pytest.warns(UserWarning, match="play different seeds"):
+        assert evaluate(FULL, "idle", 2, horizon=5, out="out")["agent"].tolist() == ["idle", "idle"]
+    assert "also holds 3 episodes of other runs" in (run := cli(f"{BENCH} --seeds 3 --agent idle --out out")).err
+    assert "different seeds" not in run.err + Path("out/run.json").read_text()
+    assert len(load_results("out")) == 6
+
+
+def test_replace_plays_one_agent_anew_and_keeps_its_old_records_aside(cli, agent_file):
+    cli(f"{BENCH} --seeds 2 --agent cogd --out out --agent", f"mine={agent_file}")
+    Path("my code/helper.py").write_text("LEVEL = 0.5\n")
+    again = f"{BENCH} --seeds 1 --out out --agent", f"mine={agent_file}"
+    assert "--replace 'mine'" in cli(*again).err
+    assert "did you mean 'mine'" in cli(*again, "--replace", "mime").err
+    assert cli(*again, "--replace", "mine").status == 0
+    assert load_results("out").query("agent == 'mine'")["signal_l1"].tolist() == pytest.approx([50.5], abs=0.1)
+    assert journal() == [("cogd", 0), ("cogd", 1), ("mine", 0)]
+    assert journal(name="replaced.jsonl") == [("mine", 0), ("mine", 1)]
+
+
+def test_a_name_cannot_pass_to_another_agent(cli):
+    cli(f"{BENCH} --seeds 1 --out out --agent mine=cogd")
+    assert "it was cogd, and is now idle" in cli(f"{BENCH} --seeds 1 --out out --agent mine=idle").err
+
+
+def test_an_agent_that_only_failed_can_be_mended_without_replace(cli, agent_file):
+    Path("my code/helper.py").write_text("LEVEL = None\n")
+    assert cli(f"{BENCH} --seeds 1 --out out --agent", agent_file).status == 1
+    Path("my code/helper.py").write_text("LEVEL = 0\n")
+    assert cli(f"{BENCH} --seeds 1 --out out --agent", agent_file).status == 0
+
+
+def test_a_sweep_grows_but_changed_data_is_refused(cli):
+    Path("signal.csv").write_text("time (s),signal\n" + "".join(f"{300 * t},0.5\n" for t in range(9)))
+    line = f"{BENCH} --seeds 1 --agent idle --set signal=signal.csv --out out --sweep bid=0.1,0.2"
+    assert [cli(line).status, cli(f"{line},0.3").status, len(journal())] == [0, 0, 3]
+    Path("signal.csv").write_text(Path("signal.csv").read_text().replace("0.5", "0.6"))
+    assert "the content of signal has changed" in cli(line).err
+
+
+def test_in_a_folder_of_format_1_a_stored_episode_vouches_for_what_has_no_hash(cli):
+    Path("mine.py").write_text(
+        "import numpy as np\nfrom setpoint_gym.agents import Agent\n"
+        "class Mine(Agent):\n    def act(self, obs): return np.full(100, np.loadtxt('level.txt'))"
+    )
+    Path("level.txt").write_text("0.1")
+    cli(f"{BENCH} --seeds 1 --agent mine.py:Mine --out out")
+    as_format_1("out")
+    Path("level.txt").write_text("0.2")
+    assert "now gives another result" in cli(f"{BENCH} --seeds 2 --agent mine.py:Mine --out out").err
+    Path("level.txt").write_text("0.1")
+    assert (cli(f"{BENCH} --seeds 2 --agent mine.py:Mine --out out").status, len(journal())) == (0, 2)
+
+
+def test_one_of_our_agents_that_has_changed_since_the_folders_release_gives_a_warning(cli, monkeypatch):
+    cli(f"{BENCH} --seeds 1 --agent cogd --agent idle --out out")
+    as_format_1("out")
+    monkeypatch.setattr("setpoint_gym.agents.COGD.decide", lambda self, obs: self.high[None])
+    assert cli(f"{BENCH} --seeds 2 --agent cogd --agent idle --out out").err.count("gives other results") == 1
+    assert "cogd gives other results" in cli("show out").err
+    cli(f"{BENCH} --seeds 2 --agent cogd --out out --replace cogd")
+    assert "gives other results" not in cli("show out").err
+
+
+def test_a_tilde_in_out_is_the_home_folder(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    assert [cli(line).status for line in (f"{BENCH} --seeds 1 --agent idle --out ~/mine", "show ~/mine")] == [0, 0]
+    assert os.listdir() == ["home"]
+
+
+def test_a_folder_that_cannot_be_written_is_named(cli):
+    Path("file").touch()
+    run = cli(f"{BENCH} --seeds 1 --agent idle --out file/out")
+    assert (run.status, "cannot write to the folder file/out" in run.err) == (2, True)
