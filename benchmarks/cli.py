@@ -19,7 +19,7 @@ from setpoint_gym.benchmarks.files import package_versions
 from setpoint_gym.benchmarks.plan.cases import parse_assignment, parse_sweep
 from setpoint_gym.benchmarks.plan.options import build_suite
 from setpoint_gym.benchmarks.plan.suite import SUITES, load_suite
-from setpoint_gym.benchmarks.report.terminal import print_results, print_table, progress_bar, say
+from setpoint_gym.benchmarks.report.terminal import print_folders, print_results, print_table, progress_bar, say
 from setpoint_gym.benchmarks.results.store import ResultFolder, is_finished
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.benchmarks.run.executors import dask_executor
@@ -30,6 +30,7 @@ from setpoint_gym.benchmarks.run.runner import fill_folder
 FAILURES_PRINTED = 5
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A gym.make argument. Repeatable.")]
 Markdown = Annotated[bool, Option("--markdown", help="Print the tables as Markdown.")]
+Latex = Annotated[bool, Option("--latex", help="Print the tables as LaTeX.")]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, help="Benchmarks for setpoint tracking.")
 
@@ -119,7 +120,7 @@ def bench(
             results = fill_folder(folder, plan, workers, executor, progress)
     print_results(results)
     print()
-    say(f"Means with bootstrap 95 % intervals. Wrote episodes.csv, tracking.png and report.html to {folder.path}")
+    say(f"Brackets hold bootstrap 95 % intervals. Wrote episodes.csv, tracking.png and report.html to {folder.path}")
     for record in results.failures[:FAILURES_PRINTED]:
         say(f"error: {describe_failure(record)}", error=True)
     if results.failures:
@@ -144,13 +145,32 @@ def _say_what_is_kept(folder: ResultFolder, plan: Plan) -> None:
 
 
 @app.command()
-def show(folder: Annotated[Path, Argument(help="A folder written by bench.")], markdown: Markdown = False) -> None:
-    """Print the tables of a result folder, finished or not."""
-    results = Results.of(ResultFolder(folder))
-    print_results(results, markdown)
-    for message in results.manifest.get("warnings", []):
-        say(f"warning: {message}", error=True)
-    results.warn_if_unfinished()
+def show(
+    folder: Annotated[list[Path], Argument(help="A folder written by bench, or several to compare.")],
+    markdown: Markdown = False,
+    latex: Latex = False,
+    columns: Annotated[
+        list[str] | None, Option(metavar="A,B", help="The metrics to show, such as loss_reduction,rmse_kw.")
+    ] = None,
+    plots: Annotated[str | None, Option(metavar="KIND", help="Also write each plot as pdf, svg or png.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", file_okay=False, help="Where the plots go. Default: FOLDER/plots.")
+    ] = None,
+) -> None:
+    """Print the tables of result folders, finished or not."""
+    paths = [folder] if isinstance(folder, str | Path) else folder
+    folders = {str(path): Results.of(ResultFolder(path)) for path in paths}
+    if out and not plots:
+        raise ValueError("--out says where the plots go; also give --plots pdf, svg or png")
+    if plots and len(folders) > 1 and not out:
+        raise ValueError("--plots needs --out DIR when several folders are compared")
+    if plots:
+        from setpoint_gym.benchmarks.report.document import save_plots  # loads matplotlib
+
+        written = save_plots(folders, out or Path(paths[0], "plots"), plots.lower())
+        say(f"Wrote {len(written)} plots to {written[0].parent}", error=True)
+    names = [name for text in columns or () for name in text.replace(",", " ").split()]
+    print_folders(folders, markdown, latex=latex, columns=names)
 
 
 @app.command()
@@ -158,14 +178,18 @@ def paper(
     out: Annotated[Path, Option(metavar="DIR", file_okay=False)] = Path("results/paper"),
     trials: Annotated[int, Option(min=2, max=10_000)] = 100,
     markdown: Markdown = False,
+    latex: Latex = False,
+    plots: Annotated[str, Option(metavar="KIND", help="Also write each figure as pdf or svg.")] = "png",
 ) -> None:
     """Rebuild the paper's tables and figures, beside its published values."""
-    from setpoint_gym.benchmarks.paper import reproduce
+    from setpoint_gym.benchmarks.paper import basis, reproduce
 
-    for title, cells in reproduce(out, trials).items():
-        print_table(cells, title, markdown)
+    if markdown and latex:
+        raise ValueError("give either --markdown or --latex, not both")
+    for title, cells in reproduce(out, trials, plots.lower()).items():
+        print_table(cells, title, markdown, latex=latex)
     print()
-    say(f"Ours with bootstrap 95 % intervals over {trials} trials. Wrote the tables, figures and report.html to {out}")
+    say(f"{basis(trials)} Wrote the tables, figures and report.html to {out}", error=markdown or latex)
 
 
 @app.command()

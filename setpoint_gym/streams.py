@@ -67,6 +67,10 @@ class Blocks:
         self._block = np.empty(0)
         self._served = 0
 
+    def restart(self) -> None:
+        """Drop the rounds that were drawn ahead."""
+        self._block, self._served = np.empty(0), 0
+
     def next(self) -> Array:
         index = self._served % self._rounds
         if index == 0:

@@ -14,7 +14,7 @@ from setpoint_gym.agents import Agent, BatchAgent, UnfitAgentError
 from setpoint_gym.benchmarks.plan.identity import object_digest
 from setpoint_gym.benchmarks.rl.policy import Policy, PolicyAgent, Predictor
 from setpoint_gym.checks import check_name
-from setpoint_gym.streams import generator
+from setpoint_gym.streams import Blocks, generator
 from setpoint_gym.task import Task
 from setpoint_gym.wrappers import task_of
 
@@ -153,4 +153,7 @@ def _copy_what_can_be(value: Any) -> Any:
 def _reseed(agent: Any, seed: Any) -> Any:
     for rng, each in zip(getattr(agent, "rngs", ()), seed if isinstance(seed, list) else [seed], strict=False):
         rng.bit_generator.state = generator(each, "agent").bit_generator.state
+    for attribute in getattr(agent, "__dict__", {}).values():
+        if isinstance(attribute, Blocks):
+            attribute.restart()
     return agent

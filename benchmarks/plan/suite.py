@@ -101,11 +101,16 @@ def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterabl
         "env": str | list,
         "agents": str | list,
         "set": dict | list,
-        "grid": dict,
+        "grid": dict | list,
         "seeds": int | list,
         "study": str,
     }
     _check_table("[[run]]", table, **kinds)
+    if isinstance(grids := table.get("grid"), list):
+        if not (grids and all(isinstance(grid, dict) for grid in grids)):
+            raise ValueError(f"grid={grids!r} must be a table of the values to try, or a list of such tables")
+        yield from (run for grid in grids for run in _read_run(table | {"grid": grid}, document, maker))
+        return
     if not (table.get("env") and table.get("agents")):
         raise ValueError("every [[run]] needs env and agents")
     if study := table.get("study", ""):

@@ -123,6 +123,21 @@ def test_a_folder_from_other_settings_or_other_code_is_left_alone(cli, agent_fil
     assert before == {path: path.read_bytes() for path in Path("out").iterdir()}
 
 
+def test_show_compares_folders_as_latex_with_chosen_columns_and_writes_plots(cli, no_report):
+    for name, seeds in {"a": 2, "b": 3}.items():
+        cli(f"bench --env SetpointTCL-full-v0 --set horizon=10 --agent my_cogd=cogd --seeds {seeds} --out {name}")
+    table = cli("show a b --latex --columns rmse_kw,drift").out
+    assert (table.count(r"my\_cogd"), "RMSE" in table, "loss reduction" in table, "seeds" in table) == (
+        2,
+        True,
+        False,
+        True,
+    )
+    assert "needs --out" in cli("show a b --plots pdf").err
+    assert cli("show a --plots svg").status == 0
+    assert "<svg" in Path("a/plots/tracking.svg").read_text()
+
+
 def test_an_unfinished_folder_says_so(cli):
     cli(f"{SHORT} --agent idle")
     journal = Path("out/journal.jsonl")
