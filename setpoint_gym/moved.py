@@ -15,6 +15,8 @@ PACKAGE = "setpoint_gym"
 MOVED: dict[str, tuple[str, ...]] = {
     "fleets.kernels": ("fleets.kernels.retired",),
     "fleets.tcl_field": ("fleets.houses", "fleets.switching"),
+    "data.files": ("data.cells",),
+    "data.table": ("data.layout",),
     "noise": ("fleets.noise",),
     "scenario": ("demand",),
     "series": ("inputs.series",),

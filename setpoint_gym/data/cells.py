@@ -4,6 +4,13 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from setpoint_gym.data.months import month_number
+
+SAMPLE_ROWS = 200
+"""How many rows are looked at to learn a table's layout."""
+LONGEST_VALUE = 120
+"""No number or time has more characters."""
+
 MISSING = frozenset(
     spelling
     for word in (
@@ -34,8 +41,14 @@ _NUMBER = {
     for decimal, group in (".,", ",.")
 }
 _TIME = re.compile(
-    r"(?i)([a-z]+,? )?(\d{1,2}:\d\d|\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{8}[T ]\d"
+    r"(?i)([a-z]+,? )?(\d{1,2}:\d\d|\d{1,4}[-/.年] ?\d{1,2}[-/.月] ?\d|\d{8}[T :_]\d|\d{10}:\d"
     r"|\d{1,4}\.?[-/ ]?[a-z]{3,9}[-/ .,]*\d\d|[a-z]{3,9}\.? \d{1,2}(st|nd|rd|th)?,? \d\d)"
+)
+# A date with a word in it, which must be a month: "lundi 1er août 2024", "13 de mayo de 2024", "März 13, 2024".
+_WORDY_DATE = re.compile(
+    r"(?:[^\W\d]+[-., ]+){0,2}"
+    r"(?:\d{1,4}(?:er|º|st|nd|rd|th)?[-./ ]*(?:de |of )?([^\W\d]+)[-./, ]+(?:del? )?\d|([^\W\d]+)\.? \d\d?,? \d{4}"
+    r"|\d\d?[-/.]\d\d?[-/.]\d{4}\b)"
 )
 # A unit's prefix stays with it, however a program that cleans headers has parted them.
 _PREFIXED_UNIT = re.compile(
@@ -59,9 +72,14 @@ def kind_of(cell: str) -> str:
     """Return "missing", "number", "time" or "text"."""
     if cell in MISSING:
         return "missing"
+    if len(cell) > LONGEST_VALUE:
+        return "text"
     if to_number(cell, ".") is not None or to_number(cell, ",") is not None:
         return "number"
-    return "time" if _TIME.match(cell) else "text"
+    if _TIME.match(cell):
+        return "time"
+    date = _WORDY_DATE.match(cell)
+    return "time" if date and (not date.lastindex or month_number(date[date.lastindex])) else "text"
 
 
 def plain(text: str) -> str:
@@ -73,4 +91,4 @@ def plain(text: str) -> str:
 def words(name: str) -> str:
     """Return a column's name as lower-case words: `kWhDelivered` and `k_wh_delivered` both give "kwh delivered"."""
     name = _PREFIXED_UNIT.sub(lambda unit: f" {re.sub('[^a-z]', '', unit[0].lower())} ", plain(name))
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", name).casefold()))

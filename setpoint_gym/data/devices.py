@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from setpoint_gym.data.cells import kind_of, words
-from setpoint_gym.data.files import SAMPLE_ROWS, FilePath, read_grid
+from setpoint_gym.data.cells import SAMPLE_ROWS, kind_of, words
+from setpoint_gym.data.files import FilePath, has_names, read_grid
+from setpoint_gym.data.layout import FOOTER, named_table
 from setpoint_gym.data.numeric import read_numbers
 from setpoint_gym.data.options import Locale, call_reader
-from setpoint_gym.data.table import FOOTER, Table
+from setpoint_gym.data.plausible import check_devices
+from setpoint_gym.data.table import Table
 from setpoint_gym.data.units import conversion, is_unit, snake_case, unit_of
 
 _LABEL = re.compile(
@@ -35,7 +37,9 @@ def read_devices(path: FilePath, *, sheet: str | None = None, decimal: str | Non
     and `attrs["source"]` and `attrs["row_word"]` say how a message should name it. The options are `read_signal`'s.
     """
     Locale(decimal)
-    return _typed(_find_devices(*read_grid(path, sheet, decimal)), decimal)
+    grid, source, point_is_decimal = read_grid(path, sheet, decimal, ["kwh?|seconds|temperature|band|cop"])
+    table = named_table(grid, source) if has_names(grid) else _find_devices(grid, source, point_is_decimal)
+    return _typed(table, decimal)
 
 
 def as_devices(value: Any) -> pd.DataFrame:
@@ -77,6 +81,7 @@ def _is_quantity(header: str) -> bool:
 
 
 def _typed(table: Table, decimal: str | None) -> pd.DataFrame:
+    table = table.with_units_in_header()
     columns: dict[str, Any] = {}
     headers: dict[str, str] = {}
     for at, header in enumerate(table.names):
@@ -96,11 +101,12 @@ def _typed(table: Table, decimal: str | None) -> pd.DataFrame:
         columns[name], headers[name] = values, header
     devices = pd.DataFrame(columns, index=table.cells.index.to_numpy())
     devices.attrs = {"source": table.source, "row_word": table.row_word}
+    check_devices(devices)
     return devices
 
 
 def _find_devices(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Table:
-    grid = grid.loc[:, (grid != "").any()]
+    grid, row_word = grid.loc[:, (grid != "").any()], str(grid.index.name)
     rows = grid.to_numpy().tolist()
     top = _header_row(rows[:SAMPLE_ROWS], source)
     names, start = _names(rows, top)
@@ -122,7 +128,7 @@ def _find_devices(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Ta
     for at in columns[1:]:
         if not names[at] and len(stray := [item for item in body.iloc[:, at].items() if kind_of(item[1]) == "number"]):
             raise ValueError(
-                f"{source}, line {stray[0][0]}: {stray[0][1]!r} is in a column with no name; name that column, "
+                f"{source}, {row_word} {stray[0][0]}: {stray[0][1]!r} is in a column with no name; name that column, "
                 "or separate the fields with ';' if the numbers have decimal commas"
             )
     names = [names[at] or (f"unnamed {at}" if at != columns[0] else "") for at in columns]
@@ -130,12 +136,14 @@ def _find_devices(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Ta
     if (steps[1:] > steps.min()).any() and not any(map(_is_label, names)):
         line = grid.index[start + steps[1:].argmax()] + 1
         warnings.warn(
-            f"{source}, line {line} is empty and is not read as a device; write NA in it if it is one", stacklevel=3
+            f"{source}, {row_word} {line} is empty and is not read as a device; write NA in it if it is one",
+            stacklevel=3,
         )
     if asides:
-        listing = ", ".join(f"line {grid.index[at]} ({reason})" for at, reason in sorted(asides.items())[:10])
+        listing = ", ".join(f"{row_word} {grid.index[at]} ({reason})" for at, reason in sorted(asides.items())[:10])
         warnings.warn(f"{source}: rows not read as devices: {len(asides)}, namely {listing}", stacklevel=3)
-    return Table(body.iloc[:, columns].set_axis(range(len(columns)), axis=1), names, source, point_is_decimal)
+    cells = body.iloc[:, columns].set_axis(range(len(columns)), axis=1)
+    return Table(cells, names, source, point_is_decimal, row_word=row_word)
 
 
 def _header_row(rows: list[list[str]], source: str) -> int:

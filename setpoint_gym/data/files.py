@@ -1,181 +1,127 @@
-"""Open a text file or a workbook as a grid of trimmed text cells, indexed by line number."""
+"""Open a file, unpack it, and hand it to the format that its content shows. See `formats` for what a grid is."""
 
-import codecs
-import csv
+import bz2
 import gzip
 import io
+import lzma
 import os
 import re
-import warnings
 import zipfile
 import zlib
-from datetime import datetime, time, timedelta
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import pandas as pd
 
-from setpoint_gym.checks import check_name, require
-from setpoint_gym.data.cells import MISSING, kind_of
+from setpoint_gym.checks import check_name
+from setpoint_gym.data.formats.json import is_json, read_json
+from setpoint_gym.data.formats.matlab import read_matlab
+from setpoint_gym.data.formats.parquet import read_parquet
+from setpoint_gym.data.formats.source import Source, check_size
+from setpoint_gym.data.formats.text import decode, read_text
+from setpoint_gym.data.formats.workbook import read_xls, read_xlsx
+from setpoint_gym.moved import released_names
+
+__getattr__ = released_names(__name__)
 
 FilePath = str | os.PathLike[str]
 
 MAX_BYTES = 250_000_000
 MAX_CELLS = 50_000_000
-SAMPLE_ROWS = 200
-_SPACES = r"\s+"
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = {b"\xff\xfe\0\0": "utf-32", b"\0\0\xfe\xff": "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+
+_ZIP = b"PK\3\4"
+# Patterns for the first bytes of a file.
+_PACKINGS: dict[bytes, Callable[[BinaryIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_FORMATS = {
+    _ZIP: read_xlsx,
+    rb"\xd0\xcf\x11\xe0": read_xls,
+    rb"PAR1[\x00-\x1f]": read_parquet,
+    rb"(?s)MATLAB \d\.\d MAT-file|.{124}(\x00\x01IM|\x01\x00MI)": read_matlab,
+}
+_UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
-def read_grid(path: FilePath, sheet: str | None, decimal: str | None) -> tuple[pd.DataFrame, str, bool]:
-    """Return the non-empty rows, a name for messages, and whether the format makes 1.234 a decimal fraction."""
+def read_grid(
+    path: FilePath, sheet: str | None, decimal: str | None, wanted: Sequence[str] = ()
+) -> tuple[pd.DataFrame, str, bool]:
+    """Return the grid, a name for messages, and whether the format makes 1.234 a decimal fraction.
+
+    `wanted` holds patterns for the names of the columns that the caller needs, to find them in a nested file.
+    """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's path, not a value of type {type(path).__name__}")
+    if not isinstance(sheet, str | None):
+        raise ValueError(f"sheet={sheet!r} must be a name, in quotes")
     name = os.fspath(path)
-    content = _read_bytes(Path(name).expanduser(), name)
-    if content.startswith(b"PK\3\4"):
-        grid, separator = _read_workbook(content, name, sheet), ","
-    elif sheet is not None:
-        raise ValueError(f"sheet={sheet!r} was given, but {name} is not an xlsx workbook")
-    else:
-        grid, separator = _split(_decode(content, name), name, decimal)
-    grid.index += 1
-    grid = grid[(grid.to_numpy() != "").any(axis=1)]
+    try:
+        content = _read_bytes(Path(name).expanduser(), name)
+        if content.startswith(_ZIP):
+            content, sheet = _unzipped(content, name, sheet)
+    except FileNotFoundError:
+        raise FileNotFoundError(f"there is no file {name!r} (the working folder is {Path.cwd()})") from None
+    except _UNPACKING_ERRORS as error:
+        raise ValueError(f"{name} cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+    grid, point_is_decimal = _parse(Source(content, name, MAX_CELLS, sheet, wanted), decimal)
+    if not has_names(grid):
+        grid = grid[(grid.to_numpy() != "").any(axis=1)]
     if grid.empty:
         raise ValueError(f"{name} is empty")
-    return grid, name, separator == ","
+    return grid, name, point_is_decimal
 
 
-def _check_size(name: str, size: int, limit: int, unit: str) -> None:
-    if size > limit:
-        raise ValueError(
-            f"{name} holds more than the limit of {limit:,} {unit}; save a shorter period or fewer columns"
-        )
+def has_names(grid: pd.DataFrame) -> bool:
+    """Tell whether the format named the columns, so that every row is data."""
+    return any(isinstance(name, str) for name in grid.columns)
+
+
+def _parse(source: Source, decimal: str | None) -> tuple[pd.DataFrame, bool]:
+    for start, read in _FORMATS.items():
+        if re.match(start, source.content):
+            return read(source), True
+    text = decode(source.content)
+    if "\0" in text or text.startswith("%PDF"):
+        raise ValueError(f"{source.name} is not text, Excel, Parquet or MATLAB data; save it as CSV or xlsx")
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", text):
+        raise ValueError(f"{source.name} is a web page or XML; download the data itself, or save it as CSV or xlsx")
+    if is_json(text):
+        return read_json(text, source), True
+    grid, separator = read_text(text, source, decimal)
+    return grid, separator == ","
 
 
 def _read_bytes(path: Path, name: str) -> bytes:
-    try:
-        _check_size(name, path.stat().st_size, MAX_BYTES, "bytes")
-        with path.open("rb") as file:
-            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            content = stream.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise FileNotFoundError(f"there is no file {name!r} (the working folder is {Path.cwd()})") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"{name} cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    _check_size(name, len(content), MAX_BYTES, "bytes once unpacked")
+    check_size(name, path.stat().st_size, MAX_BYTES, "bytes")
+    with path.open("rb") as file:
+        unpack = next((unpack for start, unpack in _PACKINGS.items() if re.match(start, file.peek(8))), None)
+        content = (unpack(file) if unpack else file).read(MAX_BYTES + 1)
+    check_size(name, len(content), MAX_BYTES, "bytes once unpacked")
     return content
 
 
-def _decode(content: bytes, name: str) -> str:
-    encoding = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content[:2].count(0) == 1:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so the wrong one can only misspell a name.
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError(f"{name} is neither text nor an xlsx workbook; save it as CSV or xlsx")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+def _unzipped(content: bytes, name: str, sheet: str | None) -> tuple[bytes, str | None]:
+    """Return a zip archive's one file, or the one that `sheet` names, and what is left of `sheet`.
 
-
-def _split(text: str, name: str, decimal: str | None) -> tuple[pd.DataFrame, str]:
-    lines = [
-        line[:100_000] for line in text[:5_000_000].split("\n", 2 * SAMPLE_ROWS)[: 2 * SAMPLE_ROWS] if line.strip()
-    ]
-    if not lines:
-        raise ValueError(f"{name} is empty")
-    if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
-        separator, text = declared[1], text[declared.end() - 1 :]
+    An xlsx workbook is a zip archive too, and is returned whole.
+    """
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    check_size(name, sum(member.file_size for member in archive.infolist()), MAX_BYTES, "bytes once unpacked")
+    members = [member for member in archive.namelist() if not re.search(r"/$|(^|/)(__MACOSX|\.)", member)]
+    if "[Content_Types].xml" in members:
+        return content, sheet
+    if "mimetype" in members:
+        raise ValueError(f"{name} is an OpenDocument file; save it as CSV or xlsx")
+    if len(members) == 1 and sheet not in members:
+        member = members[0]
+    elif sheet is None:
+        raise ValueError(f"{name} holds the files {', '.join(members[:40])}; choose one with sheet=")
     else:
-        separator = _find_separator(lines, decimal)
-    width = max(len(_fields(line, separator)) for line in lines) + 1
-    _check_size(name, width * text.count("\n"), MAX_CELLS, "cells")
-    try:
-        grid = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=separator,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        )
-    except pd.errors.ParserError as error:
-        raise ValueError(f"{name} is not a regular table: {str(error).split('error: ')[-1].strip()}") from None
-    return pd.DataFrame({at: [cell.strip() for cell in grid[at].to_numpy()] for at in grid}, dtype=object), separator
-
-
-def _fields(line: str, separator: str) -> list[str]:
-    if separator == _SPACES:
-        return line.split()
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-
-def _find_separator(lines: list[str], decimal: str | None) -> str:
-    """Return the separator that splits most lines; a comma comes late because numbers may hold one too."""
-    data = [line for line in lines if kind_of(re.split(r"[,;\t| ]", line.strip())[0].strip('"')) != "text"]
-    rows = (data if len(data) > len(lines) / 4 else lines)[-50:]
-    for separator in "\t;|":
-        if sum(len(_fields(row, separator)) > 1 for row in rows) > len(rows) / 2:
-            return separator
-    if all(re.fullmatch(r"[-+−]?\d+(,\d+([eE][-+]?\d+)?)?", row.strip()) or row.strip() in MISSING for row in rows):
-        titles = [line for line in lines if kind_of(line.strip()) == "text"]
-        if decimal == "," or any(row.startswith("-0,") for row in rows) or (titles and "," not in titles[-1]):
-            return ";"  # One column with decimal commas, which no separator splits.
-    if sum("," in row for row in rows) > len(rows) / 2:
-        return ","
-    return _SPACES if all(len(row.split()) > 1 and kind_of(row.strip()) != "number" for row in rows) else ","
-
-
-def _read_workbook(content: bytes, name: str, sheet: str | None) -> pd.DataFrame:
-    openpyxl = require("openpyxl", "data")
-    damaged = (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError)
-    try:
-        unpacked = sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        _check_size(name, unpacked, MAX_BYTES, "bytes once unpacked")
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions that it skips, and neither affects a value.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for page in book.worksheets:
-                page.reset_dimensions()  # Some writers understate a sheet's size.
-            rows = [[_text(cell) for cell in row] for row in _choose_sheet(book, name, sheet).values]
-    except damaged as error:
-        raise ValueError(f"{name} is not a readable xlsx workbook ({error}); unpack it or save it again") from None
-    width = max(map(len, rows), default=0)
-    _check_size(name, width * len(rows), MAX_CELLS, "cells")
-    return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
-
-
-def _choose_sheet(book: Any, name: str, sheet: str | None) -> Any:
-    if sheet is not None:
-        check_name(f"sheet of {name}", sheet, [page.title for page in book.worksheets])
-        return book[sheet]
-    visible = [page for page in book.worksheets if page.sheet_state == "visible"]
-    counts = [_rows_of_data(page) for page in visible]
-    # A sheet of notes can hold one date or number, but so does a table of one device.
-    least = 2 if max(counts, default=0) > 1 else 1
-    pages = [page for page, count in zip(visible, counts, strict=True) if count >= least]
-    if len(pages) > 1:
-        raise ValueError(f"{name} has data on the sheets {', '.join(p.title for p in pages)}; choose one with sheet=")
-    return (pages or book.worksheets)[0]
-
-
-def _rows_of_data(page: Any) -> int:
-    rows = page.iter_rows(max_row=SAMPLE_ROWS, values_only=True)
-    return sum(any(kind_of(_text(cell)) in ("number", "time") for cell in row) for row in rows)
-
-
-def _text(cell: Any) -> str:
-    if isinstance(cell, datetime) and cell < datetime(1900, 2, 1):
-        cell -= datetime(1899, 12, 31)  # A time of day from 24:00 on comes back as a date in Excel's first month.
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    if isinstance(cell, datetime) and cell.time() == time():
-        cell = cell.date()
-    return "" if cell is None else str(cell).strip()
+        check_name(f"file in {name}", sheet, members)
+        member, sheet = sheet, None
+    content = archive.read(member)
+    return _unzipped(content, name, sheet) if member.lower().endswith(".xlsx") else (content, sheet)

@@ -14,9 +14,11 @@ from setpoint_gym.checks import check_name, check_number
 from setpoint_gym.data.cells import words
 from setpoint_gym.data.clocks import WallClock, to_seconds
 from setpoint_gym.data.files import FilePath, read_grid
-from setpoint_gym.data.options import Locale, call_reader
+from setpoint_gym.data.layout import find_table
+from setpoint_gym.data.options import Locale, call_reader, name_pattern
+from setpoint_gym.data.plausible import check_frequency
 from setpoint_gym.data.records import Record, read_record
-from setpoint_gym.data.table import Column, find_table
+from setpoint_gym.data.table import Column
 from setpoint_gym.data.timeline import Timeline
 from setpoint_gym.inputs.series import Series, nominal_frequency
 
@@ -55,9 +57,11 @@ def read_frequency(
         check_name("unit", unit, _PER_HZ)
     if nominal_hz not in (None, 50, 60):
         raise ValueError(f"nominal_hz={nominal_hz!r} must be 50 or 60")
-    table = find_table(*read_grid(path, sheet, decimal))
+    table = find_table(*read_grid(path, sheet, decimal, [name_pattern(column, _NAMES)]))
     record = read_record(table, column, time, locale, _NAMES, "the frequency")
-    return _in_hz(record, unit, nominal_hz, _FILE_ADVICE).series(step_seconds)
+    series = _in_hz(record, unit, nominal_hz, _FILE_ADVICE).series(step_seconds)
+    check_frequency(series, record.header if column is None else "")
+    return series
 
 
 def as_frequency(value: Any, step_seconds: float) -> Series:

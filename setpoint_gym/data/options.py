@@ -1,12 +1,14 @@
 """The options that settle what a file leaves open, and the mapping that passes them to a reader."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
-from setpoint_gym.checks import check_flag, check_name
+from setpoint_gym.checks import check_flag, check_name, check_number
+from setpoint_gym.data.cells import words
 
 Result = TypeVar("Result")
 
@@ -29,6 +31,17 @@ class Locale:
                 ZoneInfo(self.timezone)
             except (KeyError, ValueError, TypeError, OSError):
                 raise ValueError(f"timezone={self.timezone!r} must be a name such as 'Europe/Oslo' or 'UTC'") from None
+
+
+def name_pattern(column: Any, default: str) -> str:
+    """Return a pattern for the column that the caller names, or else the default."""
+    return re.escape(words(column)) if isinstance(column, str) else default
+
+
+def check_scale(scale: float) -> None:
+    check_number("scale", scale)
+    if scale == 0:
+        raise ValueError("scale=0 would erase the values; give the factor to multiply them by, such as 0.1")
 
 
 def call_reader(reader: Callable[..., Result], value: Any) -> Result:

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from setpoint_gym.checks import Array, check_name
-from setpoint_gym.data import clocks
 from setpoint_gym.data.cells import words
 from setpoint_gym.data.files import FilePath, read_grid
+from setpoint_gym.data.layout import find_table
 from setpoint_gym.data.numeric import read_numbers, without_codes
-from setpoint_gym.data.options import Locale, call_reader
-from setpoint_gym.data.stays import read_stays
-from setpoint_gym.data.table import Column, Table, find_table
+from setpoint_gym.data.options import Locale, call_reader, name_pattern
+from setpoint_gym.data.plausible import check_sessions
+from setpoint_gym.data.stays import STAY_NAMES, read_stays
+from setpoint_gym.data.table import Column, Table
 
 _COLUMNS = ["arrival", "departure", "energy_kwh"]
+_ENERGY_NAME = r"energy|\w*energi\w*|[km]?wh|consumption|consommation|consumo|\w*verbrauch|verbruik|forbruk"
 _KWH_PER_UNIT = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 # More than the battery of any road vehicle holds.
 _LARGEST_KWH = 1500
@@ -29,6 +31,8 @@ def read_sessions(
     *,
     arrival: Column | list[Column] | None = None,
     departure: Column | list[Column] | None = None,
+    duration: Column | None = None,
+    duration_unit: str | None = None,
     energy: Column | None = None,
     unit: str | None = None,
     sheet: str | None = None,
@@ -40,6 +44,8 @@ def read_sessions(
 
     Args:
         arrival, departure: A column, or a date column and a time column, where they are not recognised.
+        duration: The column of each stay's length, in place of `departure`.
+        duration_unit: "s", "min", "h" or "days", for durations that are bare numbers under a header that does not say.
         energy: The column of energy. By default it is the energy delivered, or else the energy requested.
         unit: "Wh", "kWh" or "MWh", for an energy column whose header does not say.
         timezone: The zone of times that have no UTC offset, and the zone in which all times are returned.
@@ -49,10 +55,9 @@ def read_sessions(
     locale = Locale(decimal, dayfirst, timezone)
     if unit is not None:
         check_name("unit", unit, _KWH_PER_UNIT)
-    table = find_table(*read_grid(path, sheet, decimal))
-    stays, notes = read_stays(table, arrival, departure, locale)
-    if stays["arrival"].dt.tz is None and (crossing := _crossing_clock_change(stays)):
-        notes.append(f"stays that may span a change of daylight-saving time: {crossing:,} (timezone= settles them)")
+    named = ((arrival, STAY_NAMES[0]), (departure or duration, STAY_NAMES[1]), (energy, _ENERGY_NAME))
+    table = find_table(*read_grid(path, sheet, decimal, [name_pattern(*each) for each in named]))
+    stays, notes = read_stays(table, arrival, departure, locale, duration, duration_unit)
     return _cleaned(table, stays, _energy_kwh(table, energy, unit, decimal), notes)
 
 
@@ -68,6 +73,7 @@ def as_sessions(value: Any) -> pd.DataFrame:
     if value.empty:
         raise ValueError("sessions is an empty table; it needs at least one session")
     if _is_clean(value):
+        check_sessions(value, "sessions")
         return value
     frame = value[_COLUMNS] if set(_COLUMNS) <= set(value.columns) else value
     table = Table.from_frame(frame.reset_index() if isinstance(frame.index, pd.DatetimeIndex) else frame, "sessions")
@@ -94,6 +100,8 @@ def _energy_kwh(table: Table, energy: Column | None, unit: str | None, decimal: 
     stated = next((name for name in _KWH_PER_UNIT if at in table.matching(name.lower())), None)
     if unit and stated and unit != stated:
         raise ValueError(f"unit={unit!r} contradicts the column {table.label(at)} of {table.source}; leave it out")
+    if not (unit or stated) and at in table.matching("[km]?w|power") and at not in table.matching(_ENERGY_NAME):
+        warnings.warn(f"{table.source}: column {table.label(at)} is named as a power but is read as kWh", stacklevel=3)
     kwh = without_codes(read_numbers(table, at, decimal), least=999) * _KWH_PER_UNIT[unit or stated or "kWh"]
     if (kwh > 0).any() and (usual := np.median(kwh[kwh > 0])) > _LARGEST_USUAL_KWH and not (unit or stated):
         raise ValueError(
@@ -104,23 +112,13 @@ def _energy_kwh(table: Table, energy: Column | None, unit: str | None, decimal: 
 
 
 def _energy_column(table: Table) -> int:
-    unrelated = table.matching("cost|price|fee|rate|per|capacity|battery|meter|savings?|start|end|stop")
+    unrelated = table.matching("cost|price|fee|rate|per|capacity|battery|meter|savings?|start|end|stop|prix|preis")
     unrelated += [at for at in table.matching("kw") if not words(table.names[at]).startswith("energy kw")]
-    columns = [at for at in table.matching("energy|energie|energi|[km]?wh|consumption") if at not in unrelated]
+    columns = [at for at in table.matching(_ENERGY_NAME) if at not in unrelated]
     columns = [at for at in columns if table.kinds[at] != "time"]
     delivered = [at for at in columns if at in table.matching("delivered|charged|consumed|supplied|actual")]
     not_asked = [at for at in columns if at not in table.matching(r"request\w*|needed|required|demand\w*")]
     return table.only(delivered or not_asked or columns, "the energy", "energy")
-
-
-def _crossing_clock_change(stays: pd.DataFrame) -> int:
-    """Count the stays whose length would differ under one of the common daylight-saving rules."""
-    wall = [clocks.to_seconds(pd.DatetimeIndex(stays[end])) for end in stays]
-    crossing = np.zeros(len(stays), dtype=bool)
-    for zone in clocks.DAYLIGHT_ZONES:
-        start, stop = (clocks.to_utc(times, zone, np.zeros(len(stays), dtype=bool)) - times for times in wall)
-        crossing |= np.abs(stop - start) > 1
-    return int(crossing.sum())
 
 
 def _faults(sessions: pd.DataFrame) -> dict[str, pd.Series]:
@@ -149,4 +147,6 @@ def _cleaned(table: Table, stays: pd.DataFrame, kwh: Array, notes: list[str]) ->
         notes = [f"dropped {dropped.sum():,} of {len(sessions):,} sessions: {', '.join(reasons)}", *notes]
     if notes:
         warnings.warn(f"{table.source}: {'; '.join(notes)}", stacklevel=3)
-    return sessions[~dropped].sort_values(_COLUMNS, ignore_index=True)
+    sessions = sessions[~dropped].sort_values(_COLUMNS, ignore_index=True)
+    check_sessions(sessions, table.source)
+    return sessions

@@ -76,7 +76,8 @@ def _without_repeats(rows: Array, times: Array, values: Array, where: Callable[[
         first, second = rows[clashes[0] - 1], rows[clashes[0]]
         raise ValueError(
             f"{where(second)}: {values[second]:g} has the same time as {values[first]:g} at {where(first)}; "
-            "keep one, save the times with their seconds, or give timezone= if the clocks went back"
+            "keep one station or series, save the times with their seconds, name all the columns of the time "
+            "in time=, or give timezone= if the clocks went back"
         )
     return np.delete(rows, again), rows[again]
 

@@ -16,12 +16,25 @@ from setpoint_gym.data.options import Locale
 from setpoint_gym.data.table import Column, Table
 from setpoint_gym.data.times import DAY, Times, is_compact, read_times, times_from_numbers
 
-_TIME_NAME = r"time(stamp)?|date(time)?|epoch|unix|elapsed|^(t( s| min| h)?|ts|utc|s|secs?|seconds?|minutes?|hours?)$"
+_DATE_NAME = r"date|datum|dato|fecha"
+_TIME_NAME = (
+    r"time(stamp)?|date(time|num)?|datum|zeit(stempel|punkt)?|tijd|tid|epoch|unix|elapsed"
+    r"|^(t( s| min| h)?|ts|utc|s|secs?|seconds?|minutes?|hours?)$"
+)
+_MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?"
+_PLAIN_TIME_NAME = r"^(time|timestamp|date ?time|date|datum|zeit|zeitstempel|fecha|horodatage)( utc)?$"
 _UTC_NAME = r"\b(utc|gmt)\b(?! ?\d)"  # "GMT-07:00" names another zone.
 _LOCAL_NAME = r"local\w*|lokal\w*|lst|[ecmp][psd]t|ces?t|dk"
-_COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|unnamed 0)$"
+_COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|sequence|position|unnamed 0)$"
 _UNIT_SECONDS = {"ms|milliseconds?": 1e-3, "s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
-_PARTS = ("year|yr|yyyy", "month|mo", "day|dy", "hour|hr|he|hour ending|hour beginning", "minute|min", "second|sec")
+_PARTS = (
+    "year|yr|yyyy|yy|jahr|annee|an|ano|anno|jaar",
+    "month|mo|mm|m|monat|mois|mes|mese|maand",
+    "day|dy|dd|d|tag|jour|dia|giorno|dag",
+    "(hour|hr|he|hh|h|hhmm|stunde|heure|hora|ora|uur|time)( ending| beginning| utc| lst)?",
+    "minute|min|mi|mn|mm mn",
+    "second|sec|ss",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +76,11 @@ def value_columns(table: Table, timeline: Timeline) -> list[int]:
 def find_columns(table: Table, names: Column | list[Column], option: str) -> list[int]:
     """Return one column of times, or a date column and a time column."""
     columns = [table.find(name, option) for name in (names if isinstance(names, list | tuple) else [names])]
-    if not 1 <= len(columns) <= 2:
-        raise ValueError(f"{option}={names!r} must be one column, or a date column and a time column")
+    if not 1 <= len(columns) <= len(_PARTS):
+        raise ValueError(
+            f"{option}={names!r} must be one column, a date column and a time column, "
+            "or the columns of the year, month, day, hour and so on"
+        )
     return columns
 
 
@@ -77,13 +93,20 @@ def joined(table: Table, columns: list[int]) -> pd.Series:
     if len(columns) > 2 and not shape_of(table, columns[0]):  # The date is a year, a month and a day.
         parts[:3] = [parts[0] + "-" + parts[1] + "-" + parts[2]]
     day, *clock = parts
-    day = day.map({text: re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in day.unique()}).astype(object)
+    day = day.map({text: re.sub(rf"{_MIDNIGHT}$", "", text) for text in day.unique()}).astype(object)
     if clock and table.kinds[columns[-len(clock)]] == "number":
         hour, *rest = clock
         for part in rest:
             hour = hour + ":" + part.str.zfill(2).astype(object)
-        clock = [hour if rest else hour + ":00"]
+        clock = [hour if rest else _clock_from_digits(hour)]
     return (day + " " + clock[0] if clock else day).mask(missing, "")
+
+
+def _clock_from_digits(cells: pd.Series) -> pd.Series:
+    """Return times of day from whole hours, or from hours and minutes run together, as in 930 or 1430."""
+    if cells.str.fullmatch(r"\d{3,4}").any():
+        return (cells.str.zfill(4).str[:-2] + ":" + cells.str.zfill(4).str[-2:]).astype(object)
+    return cells + ":00"
 
 
 def shape_of(table: Table, at: int) -> str:
@@ -91,12 +114,15 @@ def shape_of(table: Table, at: int) -> str:
     cells = table.cells[at].iloc[:: max(1, len(table.cells) // 97)].tolist() + table.cells[at].head(50).tolist()
     cells = [cell for cell in cells if cell not in MISSING]
     if table.kinds[at] == "number":
-        return "date" if at in table.matching("date") and all(re.fullmatch(r"\d{5}|\d{8}", c) for c in cells) else ""
+        if cells and is_compact(pd.Series(cells, dtype=object)):
+            return "date" if len(cells[0]) == 8 else "stamp"
+        days = all(re.fullmatch(r"\d{5}|\d{8}", cell) for cell in cells)
+        return "date" if days and at in table.matching(_DATE_NAME) else ""
     if table.kinds[at] != "time":
         return ""
-    if sum(bool(re.match(r"\d+:", cell)) for cell in cells) > len(cells) / 2:
+    if sum(bool(re.match(r"\d{1,4}:(?!.*\d[-/.]\w+[-/.]\d)", cell)) for cell in cells) > len(cells) / 2:
         return "clock"
-    return "date" if all(re.fullmatch(r"[^:]*([ T]0?0:00(:00)?)?", cell) for cell in cells) else "stamp"
+    return "date" if all(re.fullmatch(rf"[^:]*({_MIDNIGHT})?", cell) for cell in cells) else "stamp"
 
 
 def elapsed(table: Table, times: Times, locale: Locale) -> Array:
@@ -140,8 +166,13 @@ def check_exist(table: Table, lines: pd.Index, wall: Array, utc: Array, zone: st
         )
 
 
+def names_utc(table: Table, columns: list[int]) -> bool:
+    """Tell whether the header says that these times are in UTC."""
+    return any(re.search(_UTC_NAME, words(table.names[at])) for at in columns)
+
+
 def _timeline(table: Table, times: Times, columns: list[int], locale: Locale) -> Timeline:
-    if times.offsets is None and times.dated and any(re.search(_UTC_NAME, words(table.names[at])) for at in columns):
+    if times.offsets is None and times.dated and names_utc(table, columns):
         times = replace(times, offsets=np.zeros(len(table.cells)))
     seconds = elapsed(table, times, locale)
     if not locale.timezone and times.offsets is not None and not np.nansum(np.abs(times.offsets)):
@@ -181,10 +212,11 @@ def _time_columns(table: Table) -> list[int]:
     shapes = [shape_of(table, at) for at in range(len(table.names))]
     stamps, dates, times_of_day = ([at for at, s in enumerate(shapes) if s == x] for x in ("stamp", "date", "clock"))
     if stamps:
+        stamps.sort(key=lambda at: table.kinds[at] == "number")  # Digits that spell a time may be an id.
         # Of a local and a UTC column, the second has no daylight saving; an export date never changes.
         changing = [at for at in stamps if table.cells[at].iloc[0] != table.cells[at].iloc[-1]] or stamps
         return [next((at for at in table.matching("utc|gmt") if at in changing), changing[0])]
-    parts = [table.matching(f"^({name})$")[:1] for name in _PARTS]
+    parts = _part_columns(table)
     day = parts[0] + parts[1] + parts[2] if all(parts[:3]) and not dates else dates[:1]
     clock = times_of_day[:1] or (parts[3] + parts[4] + parts[5] if day and parts[3] else [])
     if day or clock:
@@ -194,9 +226,25 @@ def _time_columns(table: Table) -> list[int]:
     numeric = [at for at, kind in enumerate(table.kinds) if kind == "number"]
     if named := [at for at in table.matching(_TIME_NAME) if at in numeric and (at == 0 or _counts(table.cells[at]))]:
         return named[:1]
-    if unread := [at for at in table.matching("^(time|timestamp|date ?time|date)$") if at not in numeric]:
+    if unread := [at for at in table.matching(_PLAIN_TIME_NAME) if at not in numeric]:
         return unread[:1]
+    if unix := [at for at in numeric if _counts_unix_time(table.cells[at])]:
+        return unix[:1]
     return [0] if len(numeric) > 1 and _numbers_rows(table, 0) else []
+
+
+def _part_columns(table: Table) -> list[list[int]]:
+    """Return the column, or none, of each part of a time from the year to the second. MM is a month, then a minute."""
+    parts: list[list[int]] = []
+    for name in _PARTS:
+        parts.append([at for at in table.matching(f"^({name})( ({name}))?$") if table.kinds[at] == "number"][:1])
+    if parts[1] and parts[3] and not parts[4]:
+        parts[4] = [at for at in table.matching("^mm$") if at == parts[3][0] + 1 and [at] != parts[1]]
+    return parts
+
+
+def _counts_unix_time(cells: pd.Series) -> bool:
+    return len(cells) > 1 and bool(cells.head(50).str.fullmatch(r"1\d{9}(\d{3})?(\.\d+)?").all()) and _counts(cells)
 
 
 def _numbers_rows(table: Table, at: int) -> bool:

@@ -1,6 +1,7 @@
 """Read dates and times of day as seconds, in each order of day and month that the file allows."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -10,28 +11,25 @@ import numpy as np
 import pandas as pd
 
 from setpoint_gym.checks import Array
-from setpoint_gym.data.cells import MISSING
+from setpoint_gym.data.cells import LONGEST_VALUE, MISSING
+from setpoint_gym.data.months import month_number
+from setpoint_gym.data.spellings import respelled
 from setpoint_gym.data.table import Table
 
 DAY = 86_400
 EXCEL_EPOCH_DAYS = 25_569
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MATLAB_EPOCH_DAYS = 719_529
+
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
-_ZONE_HOURS |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9}
+_ZONE_HOURS |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "jst": 9, "mez": 1, "mesz": 2, "hst": -10}
 _DATE_AND_HOUR = re.compile(r"(?:(.*?)(?:[T_]|,?\s+(?:at |- )?))?(\d{1,3})")
 _REST_OF_TIME = re.compile(
     r"(?i)([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*([a-z]{1,4})?\s*(?:([-+])(\d\d?):?(\d\d)?)?"
 )
-_WITHOUT_COLON = (
-    (r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
-    (r"^(\d{8})[T _]?(\d\d)(\d\d)", r"\1 \2:\3"),
-    (r"^(\d{8})[T _]?(\d\d)$", r"\1 \2:00"),
-    (r"(?<=\d\d[ T])(\d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3"),
-    (r"(?<=\d\d[ T])(\d\d?)[.h](\d\d)$", r"\1:\2"),
-    (r"(?i)(?<=\d )(\d\d?) ?([ap]m)$", r"\1:00 \2"),
-)
+# A two-digit year that a program has padded. The year 1 is left alone: databases write it for "no time".
+_PADDED_YEAR = re.compile(r"(?<!\d)00(?!0[01])([0-6]\d)(?!\d)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +60,14 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
         row = int(rows.argmax())
         return f"{table.where(cells.index[row])}: {cells.iloc[row]!r}"
 
-    # A long record has few distinct texts on either side of the first colon, so each is parsed once.
-    texts = [cell if ":" in cell else _with_colon(cell) for cell in cells.to_numpy()]
-    head_of, heads = pd.factorize(np.array([text.partition(":")[0] for text in texts], dtype=object))
-    rest_of, rests = pd.factorize(np.array([text.partition(":")[2] for text in texts], dtype=object))
-    matches = [_DATE_AND_HOUR.fullmatch(head) for head in heads]
-    dates = [match[1] or "" if match else "" for match in matches]
-    hours = np.array([match[2] if match else "nan" for match in matches], dtype=float)[head_of]
-    seconds, half_day, offsets = np.array([_rest_of_time(rest) for rest in rests])[rest_of].T
-    clock = 3600 * np.where(np.isnan(half_day), hours, hours % 12 + half_day) + seconds
-
     present = ~cells.isin(MISSING).to_numpy()
+    texts = [cell[:LONGEST_VALUE] if ":" in cell else respelled(cell[:LONGEST_VALUE]) for cell in cells.to_numpy()]
+    dates, head_of, clock, offsets = _split_times(texts)
+    if (unusual := np.flatnonzero(present & np.isnan(clock))).size:
+        for row in unusual:
+            texts[row] = respelled(texts[row])
+        dates, head_of, clock, offsets = _split_times(texts)
+
     dated = any(re.search(r"\d", text) for text in dates)
     stray = clock >= DAY + 3600 if dated else np.array([bool(text) for text in dates])[head_of]
     if (bad := present & (np.isnan(clock) | stray)).any():
@@ -83,6 +78,11 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
     if not dated:
         return Times([clock], offsets if zoned.any() else None, dated=False)
 
+    if (padded := np.array([bool(_PADDED_YEAR.search(text)) for text in dates])[head_of]).any():
+        dates = [_PADDED_YEAR.sub(r"20\1", text) for text in dates]
+        warnings.warn(
+            f"{at_first(padded)} has a year below 100; 2000 is added to {padded.sum():,} such years", stacklevel=2
+        )
     orders = [False, True] if dayfirst is None else [dayfirst]
     readings = [DAY * day_numbers(dates, order)[head_of] + clock for order in orders]
     faults = [present & np.isnan(reading) for reading in readings]
@@ -99,14 +99,28 @@ def read_times(table: Table, cells: pd.Series, dayfirst: bool | None) -> Times:
     return Times(valid, offsets if zoned.any() else None, doubt=doubt)
 
 
+def _split_times(texts: list[str]) -> tuple[list[str], Array, Array, Array]:
+    """Return the texts of dates, and for each row the index of its date, its seconds since midnight and its offset."""
+    # A long record has few distinct texts on either side of the first colon, so each is parsed once.
+    head_of, heads = pd.factorize(np.array([text.partition(":")[0] for text in texts], dtype=object))
+    rest_of, rests = pd.factorize(np.array([text.partition(":")[2] for text in texts], dtype=object))
+    matches = [_DATE_AND_HOUR.fullmatch(head) for head in heads]
+    dates = [match[1] or "" if match else "" for match in matches]
+    hours = np.array([match[2] if match else "nan" for match in matches], dtype=float)[head_of]
+    seconds, half_day, offsets = np.array([_rest_of_time(rest) for rest in rests])[rest_of].T
+    return dates, head_of, 3600 * np.where(np.isnan(half_day), hours, hours % 12 + half_day) + seconds, offsets
+
+
 def times_from_numbers(values: Array) -> Times | None:
-    """Return Unix times in s, ms, µs or ns, or Excel's serial days, as told by their size."""
+    """Return Unix times in s, ms, µs or ns, or the serial days of Excel or MATLAB, as told by their size."""
     low, high = np.nanmin(values), np.nanmax(values)
     for per_second in (1, 1e3, 1e6, 1e9):
         if low / per_second >= 3e8 and high / per_second < 5e9:
             return Times([values / per_second], np.zeros(len(values)))
-    if low >= EXCEL_EPOCH_DAYS and high < 80_000:
-        seconds = (values - EXCEL_EPOCH_DAYS) * DAY
+    for epoch in (EXCEL_EPOCH_DAYS, _MATLAB_EPOCH_DAYS):
+        if low < epoch or high >= epoch + 150 * 365:
+            continue
+        seconds = (values - epoch) * DAY
         # A serial is saved with few digits, so a time within half a second of a whole one is taken as that.
         whole = np.round(seconds)
         distinct = len(np.unique(whole)) == len(np.unique(seconds))
@@ -130,10 +144,10 @@ def _day_number(text: str, dayfirst: bool) -> float:
     if re.fullmatch(r"[2-7]\d{4}", text):
         return int(text) - EXCEL_EPOCH_DAYS
     parts = re.findall(r"\d+", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
-    months = [_MONTHS.index(word[:3]) + 1 for word in re.findall(r"[a-z]+", text.lower()) if word[:3] in _MONTHS]
-    if len(months) == 1 and len(parts) == 2:
-        month, (day, year) = str(months[0]), parts[::-1] if len(parts[0]) == 4 else parts
-    elif months or len(parts) != 3:
+    months = list(filter(None, map(month_number, re.findall(r"[^\W\d_]+", text))))
+    if months and len(parts) == 2:  # An earlier word is the weekday: "mar." is also Tuesday in French and Spanish.
+        month, (day, year) = str(months[-1]), parts[::-1] if len(parts[0]) == 4 else parts
+    elif len(parts) != 3 or (months and not re.fullmatch(r"\D+[-\d/.]+\D*", text)):
         return np.nan
     elif len(parts[0]) == 4:
         year, month, day = parts
@@ -144,15 +158,6 @@ def _day_number(text: str, dayfirst: bool) -> float:
         return (date(century[len(year)] + int(year), int(month), int(day)) - date(1970, 1, 1)).days
     except (KeyError, ValueError, OverflowError):
         return np.nan
-
-
-def _with_colon(cell: str) -> str:
-    if cell in MISSING:
-        return ""
-    for pattern, replacement in _WITHOUT_COLON:
-        if ":" in (text := re.sub(pattern, replacement, cell)):
-            return text
-    return f"{cell} 0:00"
 
 
 def _rest_of_time(text: str) -> tuple[float, float, float]:

@@ -20,6 +20,7 @@ class Series:
     A wall clock skips or repeats an hour when daylight saving begins or ends, so the times need not rise.
     `calendar` says how much of each time counts: all of it ("dated"), all but the year ("typical"), or only the time
     of day ("clock").
+    `unit` is "°C" for temperatures that a reader has checked, so that they are not doubted a second time.
     """
 
     values: Array
@@ -28,6 +29,7 @@ class Series:
     name: str = "the series"
     times: Array | None = None
     calendar: str = "dated"
+    unit: str = ""
 
     def __post_init__(self) -> None:
         check_number("step_seconds", self.step_seconds, above=0)

@@ -93,7 +93,7 @@ def test_a_unit_in_the_header_is_converted(write, header, cell, name, value):
     ("text", "message"),
     [
         ("id,rated_kw\nA,three\nB,4\n", "line 2: 'three' in column 'rated_kw'"),
-        ("id,rated_kw\nA,3 kW\n", "line 2: '3 kW' in column 'rated_kw'"),
+        ("id,rated_kw\nA,3 or 4\n", "line 2: '3 or 4' in column 'rated_kw'"),
         ("rated_kw\n3\n4\nfive\n", "line 4: 'five' in column 'rated_kw'"),
         ("rated_kw (W)\n3000\n", "the name says kW but the unit is 'W'"),
         ("min_charge_kw (A)\n6\n", "'A' cannot be converted"),
