@@ -8,13 +8,14 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator
 
 from setpoint_gym.benchmarks.report.palette import COLOURS, SLATE, Look
 
 LARGEST_PANEL_COUNT = 16
-# Below 0 %, each factor of ten takes as much room as this many points above.
-DECADE_POINTS = 14
+LOWEST_LINEAR = -50  # %
+# Below 0 %, each factor of ten then takes as much room as this many points above.
+DECADE_POINTS = 16
 # Journals refuse PDFs with Type 3 fonts. The salt and the missing dates make the same plot the same file.
 FILE_SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "setpoint-gym"}
 FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -97,12 +98,13 @@ def log_axis(panel: Any, which: str) -> None:
     if not (values.size and values.max() >= 10 * values.min() > 0):
         return
     panel.set(**{f"{which}scale": "log"})
-    low, high = sorted(axis.get_view_interval())
+    low, high = values.min(), values.max()
+    margin = (high / low) ** (0.05 if which == "x" else 0.1)
+    panel.set(**{f"{which}lim": (low / margin, high * margin)})  # a band that reaches 0 would stretch it without end
     steps = [1] if high > 300 * low else [1, 3] if high > 30 * low else [1, 2, 5]
     axis.set_major_locator(LogLocator(subs=steps, numticks=12))
     axis.set_major_formatter(FuncFormatter(number_label))
     axis.set_minor_locator(FixedLocator([]))
-    axis.set_minor_formatter(NullFormatter())
 
 
 def number_label(value: float, _position: Any = None) -> str:
@@ -110,21 +112,22 @@ def number_label(value: float, _position: Any = None) -> str:
 
 
 def reduction_axis(panel: Any, which: str, lowest: float) -> None:
-    """Make the "x" or "y" axis show loss reductions in %, from `lowest` to 100.
+    """Make the "x" or "y" axis show loss reductions in %, from `lowest` to 100, with the part below 0 shaded.
 
-    It is linear from 0 up. Below 0 it is shaded and logarithmic, so that −1,000 % does not flatten the other agents.
+    If that part is long, it is logarithmic, so that one agent at −1,000 % does not flatten the others.
     """
-    axis = getattr(panel, f"{which}axis")
-    if not lowest < 0:
-        panel.set(**{f"{which}lim": (-2, 102)})
-        return
-    getattr(panel, f"set_{which}scale")("function", functions=(_squeeze, _unsqueeze))
-    bottom = float(_unsqueeze(_squeeze(np.array(lowest)) - 4))
-    decades = range(2, 1 + int(math.log10(-bottom)))
-    below = [-(10.0**power) for power in decades[:: 1 + len(decades) // 4]] or [-10.0]
-    axis.set_major_locator(FixedLocator([*below[::-1], 0, 25, 50, 75, 100]))
+    axis, bottom = getattr(panel, f"{which}axis"), min(lowest, 0) - 4
+    ticks = [-50.0, -25, 0, 25, 50, 75, 100]
+    if lowest < LOWEST_LINEAR:
+        getattr(panel, f"set_{which}scale")("function", functions=(_squeeze, _unsqueeze))
+        bottom = float(_unsqueeze(_squeeze(np.array(min(lowest, -100))) - 4))
+        decades = range(int(math.log10(-bottom)), 1, -1)
+        room = 1 if which == "x" else 3  # for so many labels
+        ticks[:2] = [-(10.0**power) for power in decades[:: math.ceil(len(decades) / room)]]
+    axis.set_major_locator(FixedLocator(ticks))
     axis.set_major_formatter(FuncFormatter(number_label))
-    (panel.axvspan if which == "x" else panel.axhspan)(bottom, 0, color="black", alpha=0.06, linewidth=0)
+    if lowest < 0:
+        (panel.axvspan if which == "x" else panel.axhspan)(bottom, 0, color="black", alpha=0.06, linewidth=0)
     panel.set(**{f"{which}lim": (bottom, 103)})
 
 

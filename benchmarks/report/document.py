@@ -18,7 +18,7 @@ from setpoint_gym.benchmarks.scoring.summary import CASE
 from setpoint_gym.checks import check_name
 
 FAILURES_SHOWN = 20
-SENTENCES_SHOWN = 3
+SENTENCES_SHOWN = 2
 LEGEND = (
     "Each figure is a mean over the seeds, with its bootstrap 95 % interval in brackets. A seed fixes one world: the "
     "loads, the setpoint, the weather and the noise. Failed episodes are left out of the means. An RL agent's name "
@@ -37,7 +37,7 @@ def write_report(folder: Path, results: Results) -> None:
         figures[name] = page.figure(png, description, caption)
         if name == "tracking":
             (folder / "tracking.png").write_bytes(png)
-    parts = [*_opening(results), *_answer(overview, figures), *_studies(overview, figures), *_worlds(overview)]
+    parts = [*_opening(overview), *_answer(overview, figures), *_studies(overview, figures), *_worlds(overview)]
     parts += [*_leaderboards(overview), *_rounds(overview, figures), *_failures(results), *_versions(results)]
     write_atomically(folder / "report.html", page.page(f"setpoint-gym: {results.manifest['suite']}", parts))
 
@@ -54,13 +54,14 @@ def save_plots(folders: Folders, out: str | Path, kind: str) -> list[Path]:
     return paths
 
 
-def _opening(results: Results) -> list[str]:
-    manifest = results.manifest
-    cautions = [f"Warning: {message}" for message in manifest.get("warnings", [])]
+def _opening(overview: Overview) -> list[str]:
+    results, manifest = overview.results, overview.results.manifest
+    cautions = [f"Warning: {message}" for message in wording.cautions(results)]
     if results.failures:
         cautions.append(f"{len(results.failures)} episode(s) failed. They are listed at the end of this page.")
     cautions += filter(None, [wording.too_few_seeds(results)])
-    return [page.text("p", f"{manifest['description']} {wording.seeds_text(results)}"), *map(page.warning, cautions)]
+    setting = f"{wording.seeds_text(results)} {wording.setting_text(overview)}"
+    return [page.text("p", manifest["description"]), page.text("p", setting), *map(page.warning, cautions)]
 
 
 def _answer(overview: Overview, figures: Figures) -> list[str]:
@@ -74,7 +75,7 @@ def _studies(overview: Overview, figures: Figures) -> list[str]:
     parts = []
     for argument, sweeps in overview.sweeps.items():
         parts.append(page.text("h2", f"The result against {argument}"))
-        parts += [page.answer(wording.sweep_answer(sweep)) for sweep in sweeps[:SENTENCES_SHOWN]]
+        parts.append(page.answer(" ".join(map(wording.sweep_answer, sweeps[:SENTENCES_SHOWN])).strip()))
         parts += [figures[f"sweep-{argument}"], *(_sweep_table(overview, sweep) for sweep in sweeps)]
     if "communication" in figures:
         parts += [page.text("h2", "Loss against communication"), figures["communication"]]

@@ -12,8 +12,9 @@ from setpoint_gym.benchmarks.report.palette import Looks, looks_of
 from setpoint_gym.benchmarks.report.studies.grid import sweep
 from setpoint_gym.benchmarks.report.studies.regret import Curves, regret_curves
 from setpoint_gym.benchmarks.report.studies.sweeps import AGENT_PREFIX, Sweep, find_sweeps, sweeps_of
+from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.results.tables import Results
-from setpoint_gym.benchmarks.scoring.summary import CASE
+from setpoint_gym.benchmarks.scoring.summary import CASE, finished_episodes
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,19 @@ class Overview:
     @cached_property
     def main_cases(self) -> dict[str, pd.DataFrame]:
         return {case_name(*case): rows for case, rows in self.main.groupby(CASE, sort=False)}
+
+    @cached_property
+    def main_records(self) -> dict[str, dict[str, list[Record]]]:
+        """The episodes behind each row of `main` that has no failure, sorted by training run and then by seed."""
+        records = {(row["env"], row["settings"], row["agent"], row["seed"]): row for row in self.results.rows}
+        finished = finished_episodes(self.results.episodes.merge(self.main[CASE].drop_duplicates()))
+        return {
+            name: {
+                key[-1]: [records[tuple(each)] for each in finished[tuple(key)][[*CASE, "agent", "seed"]].to_numpy()]
+                for key in case.query("failed == 0")[[*CASE, "agent"]].to_numpy()
+            }
+            for name, case in self.main_cases.items()
+        }
 
     @cached_property
     def sweeps(self) -> dict[str, list[Sweep]]:

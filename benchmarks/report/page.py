@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+LONGEST_UNBROKEN = 40
 NUMBER = re.compile(r"[-−≥<]? ?[\d.,]+(e[-+]?\d+)?( \[.*\])?( \(.*\))?")
 
 
@@ -62,7 +63,7 @@ def folded(label: str, content: str, is_open: bool = False) -> str:
 
 def _cell(content: str) -> str:
     if not NUMBER.fullmatch(content):
-        return text("td", content)
+        return f'<td class="{"name" if len(content) <= LONGEST_UNBROKEN else "long"}">{escape(content)}</td>'
     value, bracket, rest = content.partition(" [")
     small = f" {text('small', f'[{rest}')}" if bracket else ""
-    return f'<td class="number">{escape(value)}{small}</td>'
+    return f'<td class="number">{text("span", value)}{small}</td>'

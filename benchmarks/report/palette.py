@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-# Petroff's ten colours ("Accessible Color Sequences for Data Visualization"), which colour-blind readers tell apart.
+# Matplotlib's sequence "petroff10", which was chosen so that colour-blind readers can tell its colours apart.
 BLUE, AMBER, RED, GREY, PURPLE = "#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6"
 BROWN, ORANGE, KHAKI, SLATE, AQUA = "#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"
 COLOURS = [BLUE, AMBER, RED, PURPLE, BROWN, AQUA, KHAKI, SLATE, ORANGE, GREY]

@@ -8,7 +8,7 @@ import numpy as np
 from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.scoring.referee import checkpoints
-from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS, finished_episodes, interval, resampled_means
+from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS, interval, resampled_means
 from setpoint_gym.checks import Array
 
 COMPARATORS = {"best_fixed": "static regret", "clairvoyant": "dynamic regret"}
@@ -41,19 +41,18 @@ def regret_so_far(overview: Overview, comparator: str) -> CaseCurves:
 
 def _curves(overview: Overview, needed: list[str], measure: Callable[[Record], Array]) -> CaseCurves:
     """An agent is left out unless all its episodes have the totals, so that a curve agrees with the leaderboard."""
-    results = overview.results
-    records = {(row["env"], row["settings"], row["agent"], row["seed"]): row for row in results.rows}
-    finished, curves = finished_episodes(results.episodes), CaseCurves()
-    for name, case in overview.main_cases.items():
-        for env, settings, agent in case.query("failed == 0")[["env", "settings", "agent"]].to_numpy():
-            own = finished[env, settings, agent]
-            rows = [records[env, settings, run, seed] for run, seed in own[["agent", "seed"]].to_numpy()]
-            if rows and all(each in row for row in rows for each in needed):
-                values = np.array([measure(row) for row in rows]).T.reshape(
-                    -1, own["agent"].nunique(), own["seed"].nunique()
-                )
-                estimates = np.array([interval(resampled_means(each)) for each in values])
-                if own["seed"].nunique() < FEWEST_SEEDS:
-                    estimates[:, 1:] = np.nan
-                curves.setdefault(name, {})[agent] = Curve(np.array(checkpoints(rows[0]["rounds"])), estimates)
+    curves = CaseCurves()
+    for case, agents in overview.main_records.items():
+        for agent, rows in agents.items():
+            if rows and all(name in row for row in rows for name in needed):
+                curves.setdefault(case, {})[agent] = _curve(rows, measure)
     return curves
+
+
+def _curve(rows: list[Record], measure: Callable[[Record], Array]) -> Curve:
+    rounds, seeds = np.array(checkpoints(rows[0]["rounds"])), len({row["seed"] for row in rows})
+    values = np.array([measure(row) for row in rows]).T.reshape(len(rounds), -1, seeds)
+    estimates = np.array([interval(resampled_means(each)) for each in values])
+    if seeds < FEWEST_SEEDS:
+        estimates[:, 1:] = np.nan
+    return Curve(rounds, estimates)

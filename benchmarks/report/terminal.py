@@ -1,6 +1,5 @@
 """What the command line prints. Users' names are passed as `Text`, so that no markup in them is read."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
@@ -92,12 +91,8 @@ def print_folders(
             )
     for name, results in folders.items():
         prefix = f"{name}: " * (len(folders) > 1)
-        for message in results.manifest.get("warnings", []):
+        for message in wording.cautions(results):
             say(f"warning: {prefix}{message}", error=True)
-        with warnings.catch_warnings(record=True, action="always") as unfinished:
-            results.warn_if_unfinished()
-        for each in unfinished:
-            say(f"warning: {prefix}{each.message}", error=True)
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """The results in sentences: who is best, on which seeds and worlds, and what a reader could misread."""
 
+import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 
@@ -24,6 +26,7 @@ from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 
 VALUES_LISTED = 3
+FROM_FILES = "recorded|from a table|given"
 BELOW_ZERO = (
     "A loss reduction below 0 means that the fleet was further from the setpoint than if it had stayed exactly at its "
     "baseline, the power that it is expected to draw with no signal."
@@ -44,7 +47,7 @@ def answer(overview: Overview) -> str:
     contests = [rows[0]["agent"] for rows in ranked.values() if len(rows) > 1]
     if len(contests) > 1:
         [(winner, wins)] = Counter(contests).most_common(1)
-        text += f" Of {len(contests)} cases, {winner} is first in {'all' if wins == len(contests) else wins}."
+        text += f" Across the cases, {winner} comes first in {wins} of {len(contests)}."
     return text
 
 
@@ -88,6 +91,21 @@ def seeds_text(results: Results) -> str:
     return f"Seeds: {'; '.join(f'{text} in the {study} study' if study else text for study, text in texts.items())}."
 
 
+def setting_text(overview: Overview) -> str:
+    """Say in a line which inputs are recorded, whether houses cool or heat, and whether the link is perfect."""
+    cases = list(overview.facts.values())
+    if not all(cases):
+        return ""
+    own = dict.fromkeys(name for facts in cases for name, value in facts.items() if re.search(FROM_FILES, value))
+    text = (
+        f"Recorded or given: {', '.join(own)}. All other inputs are synthetic." if own else "All inputs are synthetic."
+    )
+    modes = {facts["cooling or heating"] for facts in cases if "cooling or heating" in facts}
+    text += f" The houses are {min(modes)}." if modes in ({"cooling"}, {"heating"}) else ""
+    links = {facts["link"] for facts in cases}
+    return text + (f" Link: {min(links)}." if len(links) == 1 else " The link differs between the cases.")
+
+
 def spans(seeds: Iterable[int]) -> str:
     """Return seeds as in `0–4, 7`."""
     chosen = set(seeds)
@@ -95,6 +113,13 @@ def spans(seeds: Iterable[int]) -> str:
     return ", ".join(
         f"{first}–{last}" if first < last else f"{first}" for first, last in zip(firsts, lasts, strict=True)
     )
+
+
+def cautions(results: Results) -> list[str]:
+    """Return the warnings that were stored with the results, and one more if they are unfinished."""
+    with warnings.catch_warnings(record=True, action="always") as unfinished:
+        results.warn_if_unfinished()
+    return [*results.manifest.get("warnings", []), *(str(each.message) for each in unfinished)]
 
 
 def too_few_seeds(results: Results) -> str:

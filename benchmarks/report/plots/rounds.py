@@ -40,5 +40,6 @@ def _draw(panel: Any, case: str, curves: dict[str, Curve], looks: Looks, label: 
     for agent, (rounds, estimates) in curves.items():
         canvas.band(panel, rounds, estimates, looks[agent], agent, markevery=slice(None, None, -5))
     panel.set(xlabel="round", ylabel=label, xlim=0)
+    panel.yaxis.set_major_formatter(canvas.number_label)
     canvas.log_axis(panel, "y")
     canvas.set_title(panel, case)

@@ -32,7 +32,7 @@ def sweep_figure(sweeps: list[Sweep], looks: Looks) -> Figure:
 
 
 def _second_metric(sweep: Sweep) -> str:
-    costs = [name for name in COSTS if name in sweep.points and sweep.points[name].notna().any()]
+    costs = [name for name in COSTS if name in sweep.points and sweep.points[name].max() > 0]
     return costs[0] if costs and not has_penalties(sweep.points) else "objective_per_round"
 
 

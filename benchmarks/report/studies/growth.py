@@ -50,7 +50,8 @@ def exponent_above_a_constant(horizons: Array, values: Array) -> float:
         terms = np.c_[np.ones(len(values)), (horizons / horizons[-1]) ** exponent] / values[:, None]
         return float(np.sum((terms @ np.linalg.lstsq(terms, np.ones(len(values)))[0] - 1) ** 2))
 
-    return float(min(EXPONENTS, key=error))
+    best = float(min(EXPONENTS, key=error))
+    return best if EXPONENTS[0] < best < EXPONENTS[-1] else math.nan  # at an end, no such curve fits
 
 
 def verdict(horizons: Array, values: Array) -> str:

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+from setpoint_gym.benchmarks import evaluate, trace
+from setpoint_gym.benchmarks.report import plots, running
+from setpoint_gym.benchmarks.report.gallery import pictures
+from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.palette import BUILT_IN, looks_of
+from setpoint_gym.benchmarks.report.studies.sweeps import sweep_table
+from setpoint_gym.benchmarks.results.store import ResultFolder
+from setpoint_gym.benchmarks.results.tables import Results
+
+TRACE = [[1.0, 0.5], [2.0, 1.5]]
+
+
+def lines(panel):
+    return {line.get_label(): line for line in panel.lines}
+
+
+def swept(argument, value, agent, loss, series=None, **more):
+    sweeps = [{"argument": argument, "value": str(value), "series": series or agent}]
+    settings = {} if series else {argument: value}
+    return {"agent": agent, "set": settings, "sweeps": sweeps, "tracking_loss": loss, **more}
+
+
+def test_no_two_agents_look_alike_and_a_built_in_one_always_looks_the_same():
+    names = [*BUILT_IN, "cogd,step_size=1", "cogd,step_size=2", *(f"mine {index}" for index in range(15))]
+    assert len({(look.colour, look.line) for look in looks_of(names).values()}) >= len(names) - 1  # idle and random
+    assert len(set(looks_of(names).values())) == len(names)
+    assert looks_of(names[::-1])["kalman"] == looks_of(["mine", "kalman"])["kalman"]
+
+
+def test_an_agent_has_one_colour_in_all_the_pictures_of_a_page(made_up):
+    main = [{"agent": agent, "trace": TRACE} for agent in ("a", "b")]
+    bids = [{"agent": "b", "study": "bid", "set": {"bid": bid}, "pjm_precision": 0.8} for bid in (1, 2)]
+    figures = dict(pictures(Overview(made_up(*main, *bids, swept("n_loads", 5, "b", 1.0)))))
+    drawn = [lines(figures[name].figure.axes[0]) for name in ("tracking", "bid", "sweep-n_loads")]
+    assert len({each["b"].get_color() for each in drawn}) == 1
+    assert drawn[0]["a"].get_color() != drawn[0]["b"].get_color()
+
+
+def test_tracking_shows_a_trained_agent_whatever_its_seed_and_says_what_it_leaves_out(made_up):
+    trained = [{"agent": f"ppo,seed={seed}", "training_seed": seed, "tracking_loss": 1.0} for seed in (3, 4)]
+    others = [{"agent": name, "tracking_loss": loss} for name, loss in zip("abcd", (2.0, 3.0, 4.0, 5.0), strict=True)]
+    [panel] = plots.tracking_figure(made_up(*(each | {"trace": TRACE} for each in others + trained), seeds=1).rows).axes
+    assert list(lines(panel)) == ["setpoint", "ppo", "a", "b", "c"]
+    assert "seed 0, 4 of 5 agents" in panel.get_title("left")
+    assert "the first 2 of 10" in panel.get_xlabel()
+
+
+def test_an_agent_far_below_zero_is_drawn_and_leaves_most_of_the_axis_to_the_others(made_up):
+    points = [("good", 20, 30.0), ("good", 0, 10.0), ("wild", 0, 50.0), ("wild", 20, 1800.0)]
+    pairings = [swept("meter_delay_seconds", x, name, loss, switches_per_hour=loss / 10) for name, x, loss in points]
+    overview = Overview(made_up(*pairings))
+    [sweep] = overview.sweeps["meter_delay_seconds"]
+    reduction, wear = plots.sweep_figure([sweep], overview.looks).axes
+    assert lines(reduction)["good"].get_xydata() == pytest.approx(np.array([[0, 90], [20, 70]]))
+    assert lines(wear)["good"].get_ydata() == pytest.approx([1, 3])
+    heights = (reduction.transScale + reduction.transLimits).transform([(0, -1700), (0, 0), (0, 100)])[:, 1]
+    assert 0 < heights[0] < heights[1] < 0.3 < 0.95 < heights[2] < 1
+    assert sweep_table(sweep)[1].to_numpy().tolist() == [
+        ["0", "90 (1.0)", "50 (5.0)"],
+        ["20", "70 (3.0)", "-1,700 (180.0)"],
+    ]
+
+
+def test_an_agents_sweep_is_one_line_with_its_rivals_level_beside_it(made_up):
+    points = [swept("agent.gain", gain, f"mine,gain={gain}", 10.0 * gain, "mine") for gain in (1, 2)]
+    overview = Overview(made_up(*points, {"agent": "rival", "tracking_loss": 15.0}))
+    drawn = lines(plots.sweep_figure(overview.sweeps["agent.gain"], overview.looks).axes[0])
+    assert {name: line.get_ydata().round().tolist() for name, line in drawn.items()} == {
+        "mine": [90, 80],
+        "rival": [85, 85],
+    }
+
+
+def test_a_recipes_training_runs_are_one_series_and_a_failed_point_is_a_gap(made_up):
+    runs = [swept("mode", "cooling", f"ppo,seed={seed}", 10.0 + 20 * seed, training_seed=seed) for seed in (0, 1)]
+    failed = swept("mode", "heating", "ppo,seed=0", 1.0, error=np.array(["", "", "", "", "round 1: no"]))
+    overview = Overview(made_up(*runs, failed))
+    [sweep] = overview.sweeps["mode"]
+    drawn = lines(plots.sweep_figure([sweep], overview.looks).axes[0])
+    assert drawn["ppo"].get_ydata() == pytest.approx([80, np.nan], nan_ok=True)
+    assert sweep_table(sweep)[1]["ppo"][1] == "1 failed"
+
+
+def test_the_curves_over_the_rounds_agree_with_the_trace_and_the_leaderboard(tmp_path):
+    arguments = {"horizon": 60, "n_loads": 20, "sparsity_weight": 1}
+    episodes = evaluate("SetpointTCL-full-v0", "cogd", 5, out=tmp_path, **arguments)
+    overview = Overview(Results.of(ResultFolder(tmp_path)))
+    traces = [trace("SetpointTCL-full-v0", "cogd", seed, **arguments) for seed in range(5)]
+    squares = np.array([(each["setpoint"] - each["delivered"]) ** 2 for each in traces])
+    [loss] = running.loss_curves(overview).values()
+    value, low, high = loss["cogd"].estimates.T
+    assert value == pytest.approx(squares.reshape(5, 30, 2).mean(axis=(0, 2)), rel=1e-3)
+    assert ((low < value) & (value < high)).all()
+    for name in running.COMPARATORS:
+        [regret] = running.regret_so_far(overview, name).values()
+        total = (episodes["objective"] - episodes[f"{name}_objective"]).mean()
+        assert regret["cogd"].estimates[-1, 0] == pytest.approx(total, rel=1e-4)
