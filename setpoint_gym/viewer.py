@@ -11,6 +11,7 @@ from setpoint_gym.world import NoEpisodeError, World
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 20}
 ROUNDS_SHOWN = 720
 LOADS_SHOWN = 500
+BLUE, ORANGE = "#3f90da", "#e76300"
 
 
 class Viewer:
@@ -52,23 +53,42 @@ class Viewer:
     def _draw(self, index: int) -> Any:
         if self._figure is None:
             self._open()
-        world, (power, loads) = self._world, self._figure.axes
-        history = np.array([(asked[index], given[index]) for asked, given in self._history]).reshape(-1, 2)
-        first = world.round - len(history)
-        for line, values in zip(power.lines, history.T, strict=True):
-            line.set_data(np.arange(first + 1, world.round + 1), values)
-        reach = 1.1 * max(world.task.setpoint_scale, np.abs(history).max(initial=0))
-        power.set(xlim=(first, first + min(world.task.horizon, ROUNDS_SHOWN)), ylim=(-reach, reach))
-        power.set_title(f"{world.task.fleet} fleet, round {world.round} of {world.task.horizon}", loc="left")
-        state = world.loads.state[index, :LOADS_SHOWN]
-        loads.lines[0].set_data(np.arange(1, len(state) + 1), state)
-        low, high = world.scenario.fleet.limits()["load_state"]
-        if low < 0:
-            high = max(0.6, np.abs(state).max())
-            low = -high
-        loads.set(xlim=(0, len(state) + 1), ylim=(low - 0.05 * high, 1.05 * high))
+        power, loads = self._figure.axes
+        self._draw_power(power, index)
+        self._draw_loads(loads, index)
         self._figure.canvas.draw()
         return self._figure.canvas
+
+    def _draw_power(self, panel: Any, index: int) -> None:
+        world = self._world
+        history = np.array([(asked[index], given[index]) for asked, given in self._history]).reshape(-1, 2)
+        first = world.round - len(history)
+        for line, values in zip(panel.lines, history.T, strict=True):
+            line.set_data(np.arange(first + 1, world.round + 1), values)
+        reach = 1.1 * max(world.task.setpoint_scale, np.abs(history).max(initial=0))
+        panel.set(xlim=(first, first + min(world.task.horizon, ROUNDS_SHOWN)), ylim=(-reach, reach))
+        panel.set_title(f"{world.task.fleet} fleet, round {world.round} of {world.task.horizon}", loc="left")
+
+    def _draw_loads(self, panel: Any, index: int) -> None:
+        """Draw a dot for each load. An empty port has none."""
+        world, occupied = self._world, self._world.loads.occupied()
+        state = world.loads.state[index, :LOADS_SHOWN]
+        shown = np.ones(len(state), bool) if occupied is None else occupied[index, :LOADS_SHOWN]
+        panel.lines[0].set_data(np.flatnonzero(shown) + 1, state[shown])
+        notes = [f"the first {len(state)} of {world.task.n_loads:,}"] * (len(state) < world.task.n_loads)
+        notes += [f"{(~shown).sum()} are empty and have no dot"] * (not shown.all())
+        low, high = world.scenario.fleet.limits()["load_state"]
+        if low < 0:
+            reach = max(0.6, 1.2 * self._bands().max())
+            low, high = min(-reach, state.min()), max(reach, state.max())
+        margin = 0.05 * (high - low)
+        label = f"load ({'; '.join(notes)})" if notes else "load"
+        panel.set(xlim=(0, len(state) + 1), ylim=(low - margin, high + margin), xlabel=label)
+
+    def _bands(self) -> Array:
+        """Return the widest comfort band that each load shown can have, or 0 if the fleet has none."""
+        task = self._world.task
+        return np.broadcast_to(task.load_ranges.get("comfort_band", (0, 0))[1], task.n_loads)[:LOADS_SHOWN]
 
     def _open(self) -> None:
         # Imported here, so that an environment which is never drawn does not load matplotlib.
@@ -84,11 +104,15 @@ class Viewer:
             self._figure = FigureCanvasAgg(Figure(figsize=(8, 4.8), dpi=100)).figure
         power, loads = self._figure.subplots(2, gridspec_kw={"hspace": 0.4, "top": 0.92, "left": 0.1, "right": 0.97})
         power.plot([], [], color="black", linewidth=1, label="setpoint")
-        power.plot([], [], color="tab:orange", linewidth=1, label="delivered")
+        power.plot([], [], color=ORANGE, linewidth=1, label="delivered")
         power.set(xlabel="round", ylabel="kW above baseline")
         power.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)
-        loads.plot([], [], ".", color="tab:blue")
-        loads.set(xlabel="load", ylabel=self._world.scenario.fleet.state_label)
+        loads.plot([], [], ".", color=BLUE)
+        if (bands := self._bands()).any():
+            edges = np.arange(len(bands) + 1) + 0.5
+            loads.stairs(bands, edges, baseline=-bands, fill=True, color="black", alpha=0.08, label="comfort band")
+            loads.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+        loads.set(ylabel=self._world.scenario.fleet.state_label)
         loads.grid(axis="y", alpha=0.3)
 
 

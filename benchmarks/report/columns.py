@@ -14,6 +14,7 @@ GAP_HEADING = "gap to best, kW²"
 HEADLINE: Columns = {
     "loss_reduction": ("loss reduction, %", 100),
     "switches_per_hour": ("switches an hour", 1),
+    "hot_water_lacking_litres": ("hot water lacking, litres", 1),
     "objective_per_round": ("objective a round, kW²", 1),
     "clairvoyant_ratio": ("× clairvoyant", 1),
     "pjm_precision": ("PJM-style precision", 1),
@@ -43,11 +44,13 @@ ON_REQUEST: Columns = {
     "signal_mileage": ("signal's mileage an hour", 1),
 }
 # What tracking costs the customers, the most telling first.
-COSTS = ("switches_per_hour", "energy_short_kwh", "degree_hours")
+COSTS = ("switches_per_hour", "hot_water_lacking_litres", "energy_short_kwh", "degree_hours")
 MEANINGS = {
     "loss_reduction": "The share of the tracking loss that the agent removes: 1 − Σ (setpoint − delivered)² / Σ "
     "setpoint². 100 % is perfect, and 0 % is a fleet that stays exactly at its baseline.",
     "switches_per_hour": "How often a mean load turns on or off. More switches wear it out sooner.",
+    "hot_water_lacking_litres": "The hot water that people wanted and did not get, over all tanks in one episode. Some "
+    "is lacking even with no signal, so compare it with idle's.",
     "objective_per_round": "The squared tracking error plus any penalties, in a mean round. Lower is better, and "
     "agents are ranked by it.",
     GAP: "The agent's objective a round minus the best agent's, on the same seeds. If its interval includes 0, these "

@@ -32,6 +32,8 @@ def case_facts(env: Any) -> Facts:
     for argument in ("weather", "sessions"):
         if hasattr(fleet, argument):
             facts[RECORDINGS[argument]] = _source(getattr(fleet, argument))
+    if hasattr(fleet, "daily_litres"):
+        facts["hot-water draws"] = "synthetic"
     facts["link"] = link_text(task.link)
     weights = {"ρ": task.mean_weight, "λ": task.sparsity_weight}
     weights |= {name: getattr(fleet, name, 0) for name in ("comfort_weight", "switch_weight")}
