@@ -74,9 +74,11 @@ class Viewer:
         world, occupied = self._world, self._world.loads.occupied()
         state = world.loads.state[index, :LOADS_SHOWN]
         shown = np.ones(len(state), bool) if occupied is None else occupied[index, :LOADS_SHOWN]
+        if occupied is not None and world.round == 0:
+            shown = np.zeros_like(shown)  # ports are first read in round 1
         panel.lines[0].set_data(np.flatnonzero(shown) + 1, state[shown])
         notes = [f"the first {len(state)} of {world.task.n_loads:,}"] * (len(state) < world.task.n_loads)
-        notes += [f"{(~shown).sum()} are empty and have no dot"] * (not shown.all())
+        notes += [f"{(~shown).sum()} are empty and have no dot"] * bool(world.round and not shown.all())
         low, high = world.scenario.fleet.limits()["load_state"]
         if low < 0:
             reach = max(0.6, 1.2 * self._bands().max())

@@ -8,7 +8,7 @@ from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report import canvas, page, wording
 from setpoint_gym.benchmarks.report.columns import DETAILS, GAP, GAP_HEADING, HEADLINE, MEANINGS, own_metrics
 from setpoint_gym.benchmarks.report.folders import Folders, combined
-from setpoint_gym.benchmarks.report.gallery import pictures
+from setpoint_gym.benchmarks.report.gallery import pictures, sweep_pictures
 from setpoint_gym.benchmarks.report.leaderboard import by_case, leaderboard
 from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.studies import bids, regret
@@ -18,7 +18,6 @@ from setpoint_gym.benchmarks.scoring.summary import CASE
 from setpoint_gym.checks import check_name
 
 FAILURES_SHOWN = 20
-SENTENCES_SHOWN = 2
 LEGEND = (
     "Each figure is a mean over the seeds, with its bootstrap 95 % interval in brackets. A seed fixes one world: the "
     "loads, the setpoint, the weather and the noise. Failed episodes are left out of the means. An RL agent's name "
@@ -74,9 +73,11 @@ def _answer(overview: Overview, figures: Figures) -> list[str]:
 def _studies(overview: Overview, figures: Figures) -> list[str]:
     parts = []
     for argument, sweeps in overview.sweeps.items():
-        parts.append(page.text("h2", f"The result against {argument}"))
-        parts.append(page.answer(" ".join(map(wording.sweep_answer, sweeps[:SENTENCES_SHOWN])).strip()))
-        parts += [figures[f"sweep-{argument}"], *(_sweep_table(overview, sweep) for sweep in sweeps)]
+        first, *others = [
+            _sweeps(overview, own, figures[name]) for name, own in sweep_pictures(argument, sweeps).items()
+        ]
+        parts += [page.text("h2", f"The result against {argument}"), first]
+        parts += [page.folded("More cases", "".join(others))] * bool(others)
     if "communication" in figures:
         parts += [page.text("h2", "Loss against communication"), figures["communication"]]
     if overview.regret:
@@ -86,6 +87,11 @@ def _studies(overview: Overview, figures: Figures) -> list[str]:
         parts += [page.text("h2", bids.TITLE), page.table(bids.table_of(overview.bids))]
         parts += [page.note(bids.EXPLANATION), figures.get("bid", "")]
     return parts
+
+
+def _sweeps(overview: Overview, sweeps: list[Sweep], figure: str) -> str:
+    answer = page.answer(" ".join(map(wording.sweep_answer, sweeps)).strip())
+    return answer + figure + "".join(_sweep_table(overview, sweep) for sweep in sweeps)
 
 
 def _sweep_table(overview: Overview, sweep: Sweep) -> str:

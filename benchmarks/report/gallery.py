@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from setpoint_gym.benchmarks.report import plots, running
 from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.studies.regret import measured
+from setpoint_gym.benchmarks.report.studies.sweeps import Sweep
 
+SWEEPS_PER_PICTURE = 2
 BANDS = "Bands are 95 % intervals."
 
 
@@ -25,16 +27,25 @@ def pictures(overview: Overview) -> Iterator[tuple[str, Picture]]:
     yield from _rounds(overview)
 
 
+def sweep_pictures(argument: str, sweeps: list[Sweep]) -> dict[str, list[Sweep]]:
+    """Cut an argument's cases into pictures that fit a screen or a page, by their names."""
+    starts = range(0, len(sweeps), SWEEPS_PER_PICTURE)
+    return {
+        f"sweep-{argument}" + f"-{number}" * (number > 1): sweeps[start : start + SWEEPS_PER_PICTURE]
+        for number, start in enumerate(starts, 1)
+    }
+
+
 def _comparisons(overview: Overview) -> Iterator[tuple[str, Picture]]:
     if len(ranked := overview.main.query("failed == 0")):
         figure = plots.ranking_figure(ranked, overview.looks)
         caption = "The best agent is at the top of each panel. Lines are 95 % intervals."
         yield "ranking", Picture(figure, "Each agent's result", caption)
     for argument, sweeps in overview.sweeps.items():
-        has_rivals = any(len(each.rivals) for each in sweeps)
-        caption = BANDS + " A level line is an agent that does not take this argument." * has_rivals
-        figure = plots.sweep_figure(sweeps, overview.looks)
-        yield f"sweep-{argument}", Picture(figure, f"The result against {argument}", caption)
+        for name, shown in sweep_pictures(argument, sweeps).items():
+            has_rivals = any(len(each.rivals) for each in shown)
+            caption = BANDS + " A level line is an agent that does not take this argument." * has_rivals
+            yield name, Picture(plots.sweep_figure(shown, overview.looks), f"The result against {argument}", caption)
 
 
 def _studies(overview: Overview) -> Iterator[tuple[str, Picture]]:

@@ -58,8 +58,10 @@ def print_results(
         cells = leaderboard(summary, results.differences if GAP in columns else None, chosen_columns(summary, columns))
     else:
         cells = leaderboard(summary[summary["study"] != "sweep"], results.differences, HEADLINE)
-    title = f"Means with bootstrap 95 % intervals. {wording.seeds_text(results)} It needs the package booktabs."
-    for name, table in ({title: cells} if markdown or latex else by_case(cells)).items():
+    if latex:
+        print(latex_comment("These tables need the package booktabs. Brackets hold bootstrap 95 % intervals."))
+        print(latex_comment(f"{wording.seeds_text(results)} {wording.setting_text(overview)}"))
+    for name, table in ({"Leaderboards": cells} if markdown or latex else by_case(cells)).items():
         print_table(table, name, markdown, latex=latex)
     for sweep in (sweep for sweeps in overview.sweeps.values() for sweep in sweeps):
         heading, table = sweep_table(sweep)

@@ -8,6 +8,7 @@ from setpoint_gym.viewer import Viewer
 def drawn(env_id, **arguments):
     env = gym.make(env_id, **arguments)
     env.reset(seed=0)
+    env.step(np.zeros(env.action_space.shape))
     world = env.unwrapped.world
     viewer = Viewer(world, "rgb_array")
     viewer.render()

@@ -14,10 +14,9 @@ from setpoint_gym.benchmarks.report.studies.sweeps import AXIS_LABELS, Sweep
 
 def sweep_figure(sweeps: list[Sweep], looks: Looks) -> Figure:
     """A row for each case: the loss reduction, and beside it the wear, the cost to customers or the objective."""
-    shown, left_out = canvas.first_few(sweeps, canvas.LARGEST_PANEL_COUNT // 2)
-    figure, axes = canvas.panels(2 * len(shown), height=3.5)
+    figure, axes = canvas.panels(2 * len(sweeps), height=3.5)
     axes[0].get_gridspec().set_width_ratios([3, 2])
-    for sweep, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
+    for sweep, left, right in zip(sweeps, axes[::2], axes[1::2], strict=True):
         lowest = _draw(left, sweep, looks, "loss_reduction")
         canvas.reduction_axis(left, "y", lowest)
         canvas.set_title(left, sweep.case)
@@ -26,7 +25,7 @@ def sweep_figure(sweeps: list[Sweep], looks: Looks) -> Figure:
             canvas.log_axis(right, "y")
         else:
             right.set_ylim(bottom=0)
-    canvas.set_small_print(figure, left_out + canvas.below_zero_note(figure))
+    canvas.set_small_print(figure, canvas.below_zero_note(figure))
     canvas.shared_legend(figure)
     return figure
 

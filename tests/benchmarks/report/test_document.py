@@ -30,10 +30,9 @@ def page(tmp_path, monkeypatch):
 
 def test_the_answer_and_the_main_plot_come_before_the_leaderboards_of_which_one_is_open(made_up, page):
     agents = {"a": 20 + SPREAD, "b": 8 + SPREAD}
-    cases = [{"env": FIELD, "set": {"n_loads": count}, "switches_per_hour": 7.25} for count in (10, 20, 30)]
+    cases = [{"env": FIELD, "set": {"n_loads": count}, "switches_per_hour": 7.2} for count in (10, 20, 30)]
     text = page(made_up(*(case | {"agent": name, "tracking_loss": agents[name]} for case in cases for name in agents)))
     answer = "b is best. It removes 90.0 % of the tracking loss, with 7.2 switches an hour. Next is a"
-    print(text[:500])
     assert text.index(answer) < text.index("<img") < text.index("Leaderboards")
     assert "b comes first in 3 of 3" in text
     assert text.count("<details open>") == 1
