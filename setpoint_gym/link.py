@@ -97,7 +97,7 @@ class Commands:
         self._received = np.zeros((len(streams), size // n_loads, n_loads), np.float32)
         self._under_way = np.zeros((depth, *self._received.shape), np.float32)
         self._rngs, self._loss = streams("command loss"), link.command_loss
-        self._lost = Blocks(self._draw_losses, self._delay.size)
+        self._lost = Blocks(self._draw_losses, -(-self._delay.size // 4))  # four flags take the room of a number
         self._round = 0
 
     def deliver(self, signal: Array) -> Array:
@@ -140,22 +140,29 @@ class Meter:
         self._loss, self._noise_kw = link.meter_loss, link.meter_noise * range_kw
         self._uniform = random_blocks(streams("meter loss"), "random", 1)
         self._normal = random_blocks(streams("meter noise"), "standard_normal", 1)
-        self._under_way: deque[tuple[dict[str, Array], Array]] = deque()
-        self._newest, self._age = blank, np.zeros((len(streams), 1), np.float32)
+        self._under_way: deque[dict[str, Array]] = deque()
+        self._blank = blank | {"age": np.zeros((len(streams), 1), np.float32)}
+        self._last_sent = self._blank | {"age": self._blank["age"] + self._delay}
+        self._round = 0
 
     def deliver(self, report: dict[str, Array]) -> dict[str, Array]:
-        """Send a round's report, whose arrays are kept. Return copies of the newest that has arrived, and its age."""
+        """Send a round's report, whose arrays are kept. Return the newest that has arrived, and its age."""
         if self._noise_kw:
             report["delivered"] += self._noise_kw * self._normal.next().clip(-NOISE_LIMIT, NOISE_LIMIT)
         if not self._has_age:
             return report
-        self._under_way.append((report, self._uniform.next()[:, 0] < self._loss))
-        self._age += 1
-        if len(self._under_way) > self._delay:
-            arriving, lost = self._under_way.popleft()
-            rows = np.flatnonzero(lost)
-            for key, values in arriving.items() if rows.size else ():
-                values[rows] = self._newest[key][rows]
-            self._newest = arriving
-            self._age[~lost] = self._delay
-        return {key: values.copy() for key, values in (self._newest | {"age": self._age}).items()}
+        self._round += 1
+        # In place of a lost report, the aggregator will go on seeing the one before it.
+        report = report | {"age": np.full_like(self._blank["age"], self._delay)}
+        lost = np.flatnonzero(self._uniform.next()[:, 0] < self._loss)
+        for key, values in report.items() if lost.size else ():
+            values[lost] = self._last_sent[key][lost] + 1 if key == "age" else self._last_sent[key][lost]
+        self._under_way.append(report)
+        self._last_sent = report if self._delay else _copied(report)  # the caller may write to what it gets
+        if self._round <= self._delay:
+            return _copied(self._blank) | {"age": self._blank["age"] + self._round}
+        return self._under_way.popleft()
+
+
+def _copied(report: dict[str, Array]) -> dict[str, Array]:
+    return {key: values.copy() for key, values in report.items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from setpoint_gym.checks import Array, Range, check_number, checked_range
 from setpoint_gym.fleets.base import Fleet, Loads
+from setpoint_gym.fleets.kernels.batteries import step_batteries
 from setpoint_gym.fleets.noise import NoisyResponse
 from setpoint_gym.inputs.setpoints import Sinusoid
 from setpoint_gym.streams import Streams
@@ -73,19 +74,16 @@ class EVs(Loads):
         self._mean_response = np.concatenate([charge, discharge], axis=1)
         self._noise = NoisyResponse(streams("noise"), self._mean_response, fleet.noise_std, NOISE_BOUND_KW)
         per_kw = np.array(fleet.impact())[:, None, None] * fleet.step_seconds / 3600 / capacity
-        self._charge_per_kw = per_kw.astype(np.float32)
+        self._gain_per_kw, self._loss_per_kw = per_kw.astype(np.float32)
         self.flexibility_kw = np.minimum(charge.sum(axis=1), discharge.sum(axis=1))
         self.response = np.zeros(self._mean_response.shape, np.float32)
         self.state = self._initial = initial.astype(np.float32)
 
     def step(self, signal: Array) -> Array:
-        room_kw = self._room_kw()
-        self.response = np.minimum(self._noise.next(), room_kw, out=room_kw).clip(0, np.inf, out=room_kw)
-        power, n_loads = self.response * signal, self.state.shape[1]
-        change = power[:, :n_loads] * self._charge_per_kw[0]
-        change += power[:, n_loads:] * self._charge_per_kw[1]
-        change += self.state
-        self.state = change.clip(0, 1, out=change)
+        # Fresh arrays, because a caller may keep those of the round before.
+        self.state, self.response = self.state.copy(), np.empty_like(self.response)
+        rates_kw = np.ascontiguousarray(self._noise.next())
+        step_batteries(signal, rates_kw, self._gain_per_kw, self._loss_per_kw, self.state, self.response)
         return np.vecdot(self.response, signal)
 
     def drift(self) -> Array:
@@ -96,4 +94,4 @@ class EVs(Loads):
 
     def _room_kw(self) -> Array:
         """Return the rates that would fill, and then empty, each battery in one round."""
-        return np.concatenate([(1 - self.state) / self._charge_per_kw[0], self.state / self._charge_per_kw[1]], axis=1)
+        return np.concatenate([(1 - self.state) / self._gain_per_kw, self.state / self._loss_per_kw], axis=1)

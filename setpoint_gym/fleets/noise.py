@@ -51,11 +51,10 @@ class NoisyResponse:
         words = -(-size // 4)  # whole 64-bit words a round, so that the block length cannot shift the stream
         if self._block.shape[1] != count:
             self._block = np.empty((batch, count, 4 * words), np.float32)
-        for rng, numbers in zip(self._rngs, self._block.reshape(batch, -1), strict=True):
-            for start in range(0, len(numbers), PIECE):
-                piece = numbers[start : start + PIECE]
-                levels = rng.bit_generator.random_raw(len(piece) // 4).astype("<u8", copy=False).view("<u2")
-                self._table.take(levels, out=piece, mode="wrap")
+        raw = np.concatenate([rng.bit_generator.random_raw(count * words) for rng in self._rngs])
+        levels, numbers = raw.astype("<u8", copy=False).view("<u2"), self._block.reshape(-1)
+        for start in range(0, len(numbers), PIECE):
+            self._table.take(levels[start : start + PIECE], out=numbers[start : start + PIECE], mode="wrap")
         block = self._block[:, :, :size]
         block += self._mean[:, None]
         return block

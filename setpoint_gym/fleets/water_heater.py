@@ -1,6 +1,7 @@
 """Electric water heaters: tanks with a resistance element, from which people draw at random through the day."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from setpoint_gym.fleets.devices import Limits, Span, span_of
 from setpoint_gym.fleets.field import PILOT_LINK
 from setpoint_gym.fleets.kernels import flat
 from setpoint_gym.fleets.kernels.switches import Outlook
-from setpoint_gym.fleets.kernels.tanks import Tanks, Taps, call_for_heat, coast, open_taps
+from setpoint_gym.fleets.kernels.tanks import Tanks, Taps, call_for_heat, coast, heat_between_crossings, open_taps
 from setpoint_gym.fleets.switching import SwitchingFleet, SwitchingLoads
 from setpoint_gym.inputs.timing import clock_text
 from setpoint_gym.link import Link
@@ -21,6 +22,7 @@ USE_TEMPERATURE = 40.6  # °C at the tap
 START_HOURS = (6.0, 20.0)
 COARSE_SECONDS = 300  # the round in which idle tanks are simulated, before an episode and for the baseline
 WARM_UP_HOURS = 12
+BASELINE_TANK_DAYS = 48_000  # leaves about 1 % of noise in the baseline by day
 # Shares of a day's use, for each hour from 0:00. From NREL's OCHRE, which cites ANSI/RESNET 301.
 HOURLY_USE = (
     np.array([12, 6, 4, 5, 10, 34, 78, 86, 80, 67, 56, 47, 40, 35, 33, 31, 38, 51, 60, 60, 55, 48, 38, 26]) / 1e3
@@ -41,6 +43,8 @@ _DRAWS = [
     for litres in np.linspace(*use.litres, round(500 * use.share_of_draws))
 ]
 DRAW_LITRES, DRAW_LITRES_PER_SECOND = np.array(_DRAWS, np.float32).T.copy()  # 500 equally likely draws
+_MEAN_DRAW_LITRES = DRAW_LITRES.mean(dtype=float)
+_USE_BY_HOUR = np.append(0, HOURLY_USE.cumsum()) / HOURLY_USE.sum()
 
 Parameters = dict[str, Array]
 
@@ -86,7 +90,7 @@ class WaterHeaterFleet(SwitchingFleet):
         check_number("step_seconds", self.step_seconds, most=COARSE_SECONDS)
         check_number("inlet_temperature", self.inlet_temperature, least=0, most=35)
         check_number("room_temperature", self.room_temperature, least=-30, most=40)
-        self._set("idle_shape", self._simulate_idle_day())
+        self._set("idle_shape", self._measure_idle_shape())
 
     def draw(self, streams: Streams) -> "WaterHeaters":
         return WaterHeaters(self, streams)
@@ -106,8 +110,9 @@ class WaterHeaterFleet(SwitchingFleet):
 
     def shape_at(self, seconds: Array) -> Array:
         """Return `idle_shape` at those times of day."""
-        rounds = len(self.idle_shape)
-        return np.interp(seconds / COARSE_SECONDS - 0.5, np.arange(rounds), self.idle_shape, period=rounds)
+        rounds, share = np.divmod(seconds / COARSE_SECONDS - 0.5, 1)
+        before, after = (self.idle_shape.take(rounds.astype(int) + later, mode="wrap") for later in (0, 1))
+        return before + share * (after - before)
 
     def nominal_response(self) -> tuple[float, ...]:
         rated_kw, baseline_kw = self._typical_kw()
@@ -163,55 +168,71 @@ class WaterHeaterFleet(SwitchingFleet):
         tanks = self._typical_tanks()
         return tanks["rated_kw"], np.minimum(self._typical_shapes()[:, None] * self.mean_kw(tanks), tanks["rated_kw"])
 
-    def _simulate_idle_day(self) -> Array:
-        """A tank heats some time after a draw, so the baseline is measured on typical tanks and not derived."""
-        tanks, rng, rounds_a_day = self._typical_tanks(), np.random.default_rng(0), 86400 // COARSE_SECONDS
-        count = len(tanks["rated_kw"])
-        # Evenly spread numbers, dealt out afresh in each round, leave far less noise than independent ones.
-        deck = np.tile((rng.permutation(count) + 0.5) / count, 2).astype(np.float32)
-        water = _Water(self, tanks, flat(tanks["comfort_band"], (1, count)), (1, count))
-        deviation, power_kw = water.band * deck[:count], []
-        for round_ in range(-rounds_a_day // 2, 2 * rounds_a_day):
-            cut, shift = rng.integers(count), np.float32((rng.random() - 0.5) / count)
-            running = water.play_idle(deviation, deck[cut : cut + count] + shift, np.array([[round_ * COARSE_SECONDS]]))
-            power_kw.append(running @ tanks["rated_kw"])
-        day = np.reshape(power_kw[-2 * rounds_a_day :], (2, -1)).mean(axis=0)
-        return np.mean([np.roll(day, shift) for shift in range(-2, 3)], axis=0) / self.mean_kw(tanks).sum()
+    def _measure_idle_shape(self) -> Array:
+        tanks = self._typical_tanks()
+        values = tuple(tuple(tanks[name].tolist()) for name in self.PARAMETERS)
+        return _idle_day_kw(values, self.inlet_temperature, self.room_temperature) / self.mean_kw(tanks).sum()
+
+
+@lru_cache(maxsize=8)
+def _idle_day_kw(values: tuple[tuple[float, ...], ...], inlet: float, room: float) -> Array:
+    """Return the mean power of idle tanks in each coarse round of the day. `values` follow the fleet's `PARAMETERS`.
+
+    A tank heats some time after a draw, and how long after depends on all the draws before. So this is simulated.
+    """
+    tanks = dict(zip(WaterHeaterFleet.PARAMETERS, np.array(values), strict=True))
+    count, rng, rounds_a_day = len(tanks["rated_kw"]), np.random.default_rng(0), 86400 // COARSE_SECONDS
+    days, water = -(-BASELINE_TANK_DAYS // count), _Water(tanks, tanks["comfort_band"], inlet, room, (1, count))
+    # Evenly spread numbers, cut afresh in each round like a deck of cards, leave less noise than independent ones.
+    deck = np.tile((rng.permutation(count) + 0.5) / count, 2).astype(np.float32)
+    deviation, power_kw = water.band * deck[:count], []
+    for round_ in range(-rounds_a_day, days * rounds_a_day):
+        cut, shift = rng.integers(count), np.float32((rng.random() - 0.5) / count)
+        running = water.play_idle(deviation, deck[cut : cut + count] + shift, np.array([[round_ * COARSE_SECONDS]]))
+        power_kw.append(running @ tanks["rated_kw"])
+    day = np.reshape(power_kw[rounds_a_day:], (days, -1)).mean(axis=0)
+    return np.mean([np.roll(day, shift) for shift in range(-2, 3)], axis=0)
+
+
+def _use_until(clock_seconds: Array) -> Array:
+    """Return the share of a day's water that is used between midnight and those times."""
+    return np.interp(clock_seconds / 3600 % 24, np.arange(25), _USE_BY_HOUR)
 
 
 class _Water:
     """The water in a batch of tanks, and the draws from it."""
 
-    def __init__(self, fleet: WaterHeaterFleet, tanks: Parameters, band: Array, shape: tuple[int, int]) -> None:
+    def __init__(self, tanks: Parameters, band: Array, inlet: float, room: float, shape: tuple[int, int]) -> None:
         kj_per_degree, desired = KJ_PER_LITRE_DEGREE * tanks["volume_litres"], tanks["desired_temperature"]
         self.tanks = Tanks(
             volume_litres=flat(tanks["volume_litres"], shape),
             heating_per_second=flat(tanks["rated_kw"] / kj_per_degree, shape),
             loss_per_second=flat(tanks["loss_w_per_k"] / 1000 / kj_per_degree, shape),
-            room=flat(fleet.room_temperature - desired, shape),
-            inlet=flat(fleet.inlet_temperature - desired, shape),
+            room=flat(room - desired, shape),
+            inlet=flat(inlet - desired, shape),
             calling=flat(0, shape),
         )
         self.taps = Taps(flat(tanks["daily_litres"], shape), *(flat(0, shape) for _ in Taps._fields[1:]))
         self.outlook = Outlook(*(flat(0, shape) for _ in Outlook._fields))
-        self.band, self._rise = band, np.float32(USE_TEMPERATURE - fleet.inlet_temperature)
+        self.band, self._rise = flat(band, shape), np.float32(USE_TEMPERATURE - inlet)
         self._chance_per_litre = np.zeros(shape, np.float32)
-        self._hourly_chance = HOURLY_USE / HOURLY_USE.sum() / DRAW_LITRES.mean(dtype=float)
 
-    def look_ahead(self, deviation: Array, uniform: Array, clock_seconds: Array, seconds: float) -> None:
-        """Fill in `outlook` for a round of `seconds` that begins at those times of day, (batch, 1)."""
-        hour = ((clock_seconds + seconds / 2) // 3600).astype(int) % 24
-        self._chance_per_litre[:] = (self._hourly_chance[hour] * seconds / 3600).astype(np.float32)
+    def begin_draws(self, uniform: Array, clock_seconds: Array, seconds: float) -> None:
+        """Begin, all at once, the draws of the `seconds` from those times of day, (batch, 1)."""
+        first, last = (_use_until(clock_seconds + later) for later in (0, seconds))
+        self._chance_per_litre[:] = ((last - first) % 1 / _MEAN_DRAW_LITRES).astype(np.float32)
         open_taps(uniform.ravel(), self._chance_per_litre.ravel(), self.taps, DRAW_LITRES, DRAW_LITRES_PER_SECOND)
+
+    def look_ahead(self, deviation: Array, seconds: float) -> None:
         coast(self.tanks, self.taps, deviation, self.outlook, np.float32(seconds), self._rise)
         call_for_heat(self.tanks, self.band, self.outlook)
 
     def play_idle(self, deviation: Array, uniform: Array, clock_seconds: Array) -> Array:
-        """Play a coarse round, in which an element stops as its tank reaches the top. Return the share that it ran."""
-        self.look_ahead(deviation, uniform, clock_seconds, COARSE_SECONDS)
-        outlook = self.outlook
-        running = np.minimum(outlook.idle_duty, (outlook.coasting - self.band) / outlook.effect)
-        np.subtract(outlook.coasting, outlook.effect * running, out=deviation)
+        """Play a coarse round, with the draws of the half round on each side of its start. Return the share run."""
+        self.begin_draws(uniform, clock_seconds - COARSE_SECONDS / 2, COARSE_SECONDS)
+        was_calling, running = self.tanks.calling.copy(), np.empty_like(deviation)
+        self.look_ahead(deviation, COARSE_SECONDS)
+        heat_between_crossings(was_calling, self.band, self.outlook, deviation, running)
         return running
 
 
@@ -222,7 +243,8 @@ class WaterHeaters(SwitchingLoads):
         super().__init__(fleet, streams, keeps_duty=bool(fleet.spans["lockout_seconds"].high.any()))
         names = list(fleet.TANK_PARAMETERS)
         self.parameters = tanks = dict(zip(names, fleet.draw_parameters(streams, "fleet", *names), strict=True))
-        self.water = _Water(fleet, tanks, self.units.band, self.shape)
+        band = self.units.band.reshape(self.shape)
+        self.water = _Water(tanks, band, fleet.inlet_temperature, fleet.room_temperature, self.shape)
         self.outlook = self.water.outlook
         self.outlook.rated_kw[:] = tanks["rated_kw"].ravel()
         self._mean_duty = (fleet.mean_kw(tanks) / tanks["rated_kw"]).astype(np.float32)
@@ -254,7 +276,8 @@ class WaterHeaters(SwitchingLoads):
     def _look_at(self, round_: int) -> None:
         seconds = self._fleet.step_seconds
         clock_seconds = self._start_seconds + round_ * seconds
-        self.water.look_ahead(self.units.deviation, self._uniform.next(), clock_seconds, seconds)
+        self.water.begin_draws(self._uniform.next(), clock_seconds, seconds)
+        self.water.look_ahead(self.units.deviation, seconds)
         self.outlook.baseline_duty[:] = self._baseline_duty((round_ + 0.5) * seconds).ravel()
 
     def _settle(self) -> None:
@@ -263,6 +286,8 @@ class WaterHeaters(SwitchingLoads):
         deviation[:] = self.units.band * (2 * self._uniform.next().ravel() - 1)
         for seconds in range(-3600 * WARM_UP_HOURS, 0, COARSE_SECONDS):
             self.water.play_idle(deviation, self._uniform.next(), end + seconds)
+        half_round = COARSE_SECONDS / 2
+        self.water.begin_draws(self._uniform.next(), end - half_round, half_round)
         self.units.running[:] = self.water.tanks.calling
         self._look_at(-1)
         self.run_units(self._zeros, self._zeros, -1)

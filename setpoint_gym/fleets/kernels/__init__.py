@@ -1,4 +1,4 @@
-"""The field fleets' physics, compiled. Array code for the same rules is over three times slower.
+"""The fleets' physics, compiled. Array code for the same rules is over three times slower.
 
 Every array is flat, with an entry for each load of each sub-environment. The loops hold no branch and no running sum,
 because either would keep them from using vector instructions.

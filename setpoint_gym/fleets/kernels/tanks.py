@@ -73,3 +73,14 @@ def call_for_heat(tanks: Tanks, band: Array, outlook: Outlook) -> None:
         calling = ONE if least > ZERO else tanks.calling[i]
         outlook.idle_duty[i] = calling
         tanks.calling[i] = calling if most >= ONE else ZERO
+
+
+@compiled
+def heat_between_crossings(was_calling: Array, band: Array, outlook: Outlook, deviation: Array, running: Array) -> None:
+    """Finish a long idle round, in which an element starts and stops as its tank crosses the edges of the band."""
+    for i in range(len(band)):
+        coasting, effect = outlook.coasting[i], outlook.effect[i]
+        since_bottom = min((-band[i] - coasting) / max(deviation[i] - coasting, np.float32(1e-9)), ONE)
+        until_top = (coasting - band[i]) / effect
+        running[i] = min(ONE if was_calling[i] > ZERO else since_bottom, until_top) * outlook.idle_duty[i]
+        deviation[i] = coasting - effect * running[i]
