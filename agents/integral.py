@@ -53,16 +53,16 @@ class Integral(BatchAgent):
         self._up_kw, self._down_kw = self.task.nominal_range_kw
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
-        # Locked units answer late. Together with a late link, that hides how strong the fleet is.
-        hidden = _is_late(self.task) and self.task.device.get("switching")
-        self._tracker = Tracker(self.task, self.batch, [] if hidden else [STRENGTH], MEMORY_ROUNDS)
+        # Locked units answer late, so a fleet of on/off units looks weaker than it is.
+        least = 1.0 if self.task.device.get("switching") else 0.0
+        self._tracker = Tracker(self.task, self.batch, [STRENGTH], MEMORY_ROUNDS, least_gain=least)
         self._forecaster = Forecaster(self.batch, self.task.setpoint_scale) if _is_late(self.task) else None
         self._command_kw = self._last_command_kw = np.zeros((self.batch, 1))
 
     def decide(self, obs: Observation) -> Array:
         error_kw = self._tracker.shortfall_kw(self._targets_kw(obs))
-        loop_gain = self.gain * self._tracker.gains
-        gain = self.gain / np.maximum(1, loop_gain / (self.gain + GAIN_SLACK))
+        gain = np.where(self._tracker.doubts_the_link, min(self.gain, LATE_GAIN), self.gain)
+        gain /= np.maximum(1, gain * self._tracker.gains / (gain + GAIN_SLACK))
         # Anti-windup: the command never passes what a signal of ±1 stands for.
         self._command_kw = (self._last_command_kw + gain * error_kw).clip(-self._down_kw, self._up_kw)
         level = self._command_kw / np.where(self._command_kw > 0, self._up_kw or 1, self._down_kw or 1)

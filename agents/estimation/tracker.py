@@ -46,7 +46,7 @@ class Tracker:
 
     A move is the change in kW that a round's commands should make once they have all arrived. `effects` names the kinds
     of move, and gives each a prior on the factor by which it really shows; those factors, `gains`, are fitted online.
-    Without `effects` there is one kind, which shows in full.
+    None goes below `least_gain`. Without `effects` there is one kind, which shows in full.
 
     `trust` is the share of a report's surprise that is taken to last. By default it is 1 on a perfect link. On any
     other it is tuned as the episode goes, until one surprise says nothing about the next.
@@ -60,6 +60,7 @@ class Tracker:
         memory: float = 100,
         trust: float | None = None,
         move_cost: float | None = None,
+        least_gain: float = -np.inf,
     ) -> None:
         if move_cost is None:
             move_cost = SWITCHING_MOVE_COST if task.device.get("switching") else MOVE_COST
@@ -68,7 +69,7 @@ class Tracker:
         self._model = Regression.on(effects, batch, 0.05 * self._scale_kw, memory) if effects else None
         self._prior_gains = np.array([each.mean for each in effects] or [1.0], float)
         self.gains = np.tile(self._prior_gains, (batch, 1))
-        self._gain_limits = np.transpose([(mean - 4 * spread, mean + 4 * spread) for _, mean, spread in effects])
+        self._gain_limits = np.transpose([(max(mean - 4 * spread, least_gain), mean + 4 * spread) for _, mean, spread in effects])
         self.rounds_ahead = self._delays.move_gains.shape[1]
         """How many coming setpoints `shortfall_kw` needs."""
         self.depth = self._inbox.depth + self._delays.shares.shape[1]
@@ -92,6 +93,11 @@ class Tracker:
     def delay_shares(self) -> Array:
         """The share of a command's effect that is believed to show after 0, 1, 2, … rounds, (batch, rounds)."""
         return self._delays.shares[self._state["delay"]]
+
+    @property
+    def doubts_the_link(self) -> Array:
+        """Whether the reports point to another delay than the promised one, (batch, 1)."""
+        return self._state["delay"][:, None] != 0
 
     def shortfall_kw(self, setpoints_kw: Array) -> Array:
         """Return the move to make now, (batch, 1), so as to meet the coming setpoints (batch, rounds).

@@ -60,5 +60,5 @@ class Cars:
         return np.where(lacking_hours < NEARLY_FULL_HOURS, nearly_full, self.laxity_hours)
 
     def _middle(self, task: Task, name: str) -> Array:
-        ends = getattr(task, "load_ranges", {}).get(name, [np.full(task.n_loads, task.device.get(name, 0.0))])
+        ends = task.load_ranges.get(name, [np.full(task.n_loads, task.device.get(name, 0.0))])
         return np.mean(ends, axis=0)[task.n_loads - self._metered :]

@@ -18,24 +18,25 @@ MOVES = (
 SHARED = slice(1, 3)  # their places in MOVES
 MEMORY_ROUNDS = 100
 LEAST_GAIN = 0.2
+TURN_SECONDS = 7200  # in this time, every port has once been the first to pause
 
 
 class ChargeStack:
     """Metered cars leave their plan one after another, by laxity. All other loads share one signal."""
 
     def __init__(self, task: Task, batch: int) -> None:
-        self._task = task
+        self._task, self._round = task, 0
         metered = task.n_metered if "laxity" in task.observation_space.spaces else 0
         self._cars = Cars(task, batch) if metered else None
         self._metered_share = metered / task.n_loads
-        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS)
+        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, least_gain=LEAST_GAIN)
         self._metered = MeteredMoves(self.tracker, batch)
         self._nominal_kw = (1 - self._metered_share) * np.array(task.nominal_range_kw)
         self._shared_kw = np.zeros((batch, 2))  # what the last shared signal stood for, up and down
 
     def dispatch(self, target: Array) -> Array:
         """Return the signals for the coming round, given the coming setpoints (batch, rounds) in kW."""
-        gains = np.maximum(self.tracker.gains[:, SHARED], LEAST_GAIN)
+        gains = self.tracker.gains[:, SHARED]
         held_kw = np.vecdot(gains, self._shared_kw)[:, None] - self._metered.move_to(0.0)
         wanted_kw = held_kw + self.tracker.shortfall_kw(target)
 
@@ -48,13 +49,26 @@ class ChargeStack:
         shared_kw = np.column_stack([np.maximum(level, 0), np.minimum(level, 0)]) * self._nominal_kw
         self._moves_kw = np.column_stack([self._metered.move_to(cars_kw), shared_kw - self._shared_kw])
         self._shared_kw = shared_kw
-        signal = level.astype(np.float32).clip(self._task.action_space.low, self._task.action_space.high)
+        signal = self._spread(level.astype(np.float32)).clip(self._task.action_space.low, self._task.action_space.high)
         if self._cars:
             signal[:, -car_signals.shape[1] :] = car_signals
         return signal
 
+    def _spread(self, level: Array) -> Array:
+        """Return the shared signal for each load.
+
+        A port with a least power cannot slow down smoothly. Under one signal, all such ports would stand still at first
+        and then drop out together. So a cut goes to some of them in full, and they take turns.
+        """
+        if not self._task.device.get("min_charge_kw"):
+            return level
+        n_loads, turns = self._task.n_loads, self._round * self._task.step_seconds / TURN_SECONDS
+        place = ((np.arange(n_loads, dtype=np.float32) + 0.5) / n_loads + turns % 1) % 1
+        return np.where(level < 0, np.float32(-1) * (place < -level), level)
+
     def observe(self, obs: Observation) -> None:
         """Take in the round just played."""
+        self._round += 1
         self.tracker.send(self._moves_kw)
         self._metered.send(self._moves_kw[:, :1])
         report = self.tracker.observe(obs)

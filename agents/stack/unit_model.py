@@ -30,14 +30,20 @@ def prior_parameters(task: Task, batch: int) -> Parameters:
         "lockout_seconds": device["lockout_seconds"],
     }
     ranges = {
-        name: np.array(getattr(task, "load_ranges", {}).get(name, (guess, guess)), float)
+        name: np.array(task.load_ranges.get(name, (guess, guess)), float)
         for name, guess in guesses.items()
     }
-    middle = {name: ends.mean(axis=0) for name, ends in ranges.items()}
+    # The ends are those of the most extreme devices. For a product of parameters, the geometric mean is more typical.
+    middle = {name: np.sqrt(low * high) for name, (low, high) in ranges.items()}
+    rated_kw, duty = (
+        np.broadcast_to(ranges[name].mean(axis=0), task.n_loads) for name in ("rated_kw", "duty")
+    )
+    rated_kw = rated_kw * (up_kw + down_kw) / rated_kw.sum()
+    duty = np.minimum(duty * down_kw / max(rated_kw @ duty, 1e-9), 1)
     shortest, longest = np.ceil(ranges["lockout_seconds"] / task.step_seconds - 1e-9)
     values = Parameters(
-        rated_kw=middle["rated_kw"],
-        duty=middle["duty"],
+        rated_kw=rated_kw,
+        duty=duty,
         duty_doubt=np.array(DUTY_DOUBT),
         fall=middle["degrees_per_hour"] / middle["comfort_band"] * task.step_seconds / 3600,
         fall_doubt=np.array(FALL_DOUBT),
@@ -69,7 +75,7 @@ class UnitModel:
         self.lag_rounds = min(command_rounds + task.link.meter_delay_rounds(task.step_seconds), task.horizon)
         """From a command to the report that shows it."""
         self._unmetered = task.n_loads - task.n_metered
-        band = np.mean(getattr(task, "load_ranges", {}).get("comfort_band", [task.device["comfort_band"]]), axis=0)
+        band = np.mean(task.load_ranges.get("comfort_band", [task.device["comfort_band"]]), axis=0)
         self._need_per_degree = (1 if task.device["mode"] == "cooling" else -1) / band
         self._unread_rounds, self._unread_running = np.zeros((2, *shape), np.float32)
         self._read_on, self._read_since = np.zeros((2, *shape), np.float32)
