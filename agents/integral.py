@@ -24,14 +24,10 @@ __getattr__ = released_names(__name__)
 
 def default_gain(task: Task) -> float:
     """Return the fleet's own gain, whose overshoot makes up for acting a round late, unless nothing is late."""
-    if _is_late(task):
+    if task.link.is_late(task.step_seconds):
         return LATE_GAIN
     # On/off units lag even behind a preview, because some of them are locked.
     return 1.0 if task.preview and not task.device.get("switching") else task.traits.integral_gain
-
-
-def _is_late(task: Task) -> bool:
-    return task.link.has_age(task.step_seconds) or task.link.disturbs_commands(task.step_seconds)
 
 
 class Integral(BatchAgent):
@@ -56,13 +52,14 @@ class Integral(BatchAgent):
         # Locked units answer late, so a fleet of on/off units looks weaker than it is.
         least = 1.0 if self.task.device.get("switching") else 0.0
         self._tracker = Tracker(self.task, self.batch, [STRENGTH], MEMORY_ROUNDS, least_gain=least)
-        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale) if _is_late(self.task) else None
+        late = self.task.link.is_late(self.task.step_seconds)
+        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale) if late else None
         self._command_kw = self._last_command_kw = np.zeros((self.batch, 1))
 
     def decide(self, obs: Observation) -> Array:
         error_kw = self._tracker.shortfall_kw(self._targets_kw(obs))
         gain = np.where(self._tracker.doubts_the_link, min(self.gain, LATE_GAIN), self.gain)
-        gain /= np.maximum(1, gain * self._tracker.gains / (gain + GAIN_SLACK))
+        gain = gain / np.maximum(1, gain * self._tracker.gains / (gain + GAIN_SLACK))
         # Anti-windup: the command never passes what a signal of ±1 stands for.
         self._command_kw = (self._last_command_kw + gain * error_kw).clip(-self._down_kw, self._up_kw)
         level = self._command_kw / np.where(self._command_kw > 0, self._up_kw or 1, self._down_kw or 1)

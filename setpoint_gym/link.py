@@ -70,6 +70,10 @@ class Link(Mapping[str, Any]):
     def disturbs_commands(self, step_seconds: float) -> bool:
         return bool(self.longest_command_delay_rounds(step_seconds) or self.command_loss)
 
+    def is_late(self, step_seconds: float) -> bool:
+        """Tell whether a report or a command can come late. One that is lost counts, for the next takes its place."""
+        return self.has_age(step_seconds) or self.disturbs_commands(step_seconds)
+
     def warn_of_vanishing_delays(self, step_seconds: float) -> None:
         for name in ("meter_delay_seconds", "command_delay_seconds"):
             if 0 < np.max(self[name]) < step_seconds / 2:

@@ -21,7 +21,7 @@ EVIDENCE = 16.0  # twice the log of the likelihood ratio by which another delay 
 WORST_FIT = 0.6  # the share of the reported changes that another delay may leave unexplained
 FIRST_TRUST, LEAST_TRUST, TRUST_STEP = 0.8, 0.15, 0.02
 MOVE_COST = 0.1  # see `move_gains`
-SWITCHING_MOVE_COST = 2.0  # an on/off unit cannot take a move back before its lockout ends
+LOCKED_MOVE_COST = 5.0  # an on/off unit cannot take a move back before its lockout ends
 
 _STATE = np.dtype(
     [
@@ -63,7 +63,8 @@ class Tracker:
         least_gain: float = -np.inf,
     ) -> None:
         if move_cost is None:
-            move_cost = SWITCHING_MOVE_COST if task.device.get("switching") else MOVE_COST
+            locks = task.device.get("switching") and task.device.get("lockout_seconds", 0) > task.step_seconds
+            move_cost = LOCKED_MOVE_COST if locks else MOVE_COST
         self._inbox, self._delays = Inbox(task, batch), possible_delays(task, move_cost)
         self._scale_kw = task.setpoint_scale
         self._model = Regression.on(effects, batch, 0.05 * self._scale_kw, memory) if effects else None

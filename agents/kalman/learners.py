@@ -15,6 +15,7 @@ MOST_RESPONSE = 10.0
 SPENT_RESPONSE = 0.7  # a battery that looks weaker than this may only be full or empty for now
 RECOVERY = 0.05  # by how much the belief about such a battery rises in each round in which it is not used
 FIELD_LIMITS = (0.7, 3.0)  # loads that are locked for a moment look weak, and trusting that would overshoot next time
+LATE_LIMITS = (1.0, 1.3)  # on a late link, the changes in the total say too little about single loads
 
 
 class Learner:
@@ -85,6 +86,8 @@ class ChangeLearner(Learner):
         size = len(task.nominal_response)
         self._prior = np.full(size, np.mean(task.nominal_range_kw) / size)
         super().__init__(DiagonalBelief(batch, self._prior), Tracker(task, batch))
+        late = task.link.is_late(task.step_seconds)
+        self._limits = np.multiply.outer(LATE_LIMITS if late else FIELD_LIMITS, self._prior)
         self._reported_signal, self._reported_kw = np.zeros((batch, size)), np.zeros((batch, 1))
 
     def learn(self, signal: Array, obs: Observation) -> Array:
@@ -93,6 +96,6 @@ class ChangeLearner(Learner):
         change_kw = report.usable * (report.delivered_kw - self._reported_kw)
         self._reported_signal, self._reported_kw = self._reported_signal + change, self._reported_kw + change_kw
         belief.observe_total(change, change_kw)
-        belief.mean.clip(FIELD_LIMITS[0] * self._prior, FIELD_LIMITS[1] * self._prior, out=belief.mean)
+        belief.mean.clip(*self._limits, out=belief.mean)
         self._expected_kw = np.vecdot(belief.mean, signal)[:, None]
         return belief.mean

@@ -11,6 +11,7 @@ from setpoint_gym.world import Observation
 READINGS = ("baseline_power", "load_state", "laxity", "locked")
 NEARLY_FULL_HOURS = 0.25  # at full power
 LONGEST_LAXITY_HOURS = 24
+EVEN_PART = 0.7  # of a change is spread over all the cars, if commands can be late or lost
 
 
 class Cars:
@@ -22,6 +23,7 @@ class Cars:
         self._most_kw, self._discharge_kw, self._least_kw, capacity_kwh = (
             self._middle(task, name) for name in ("charge_kw", "discharge_kw", "min_charge_kw", "capacity_kwh")
         )
+        self._commands_vary = task.link.disturbs_commands(task.step_seconds)
         self._fill_kw = capacity_kwh / task.device["charge_efficiency"] / self._hours  # fills a battery in one round
 
     def read(self, obs: Observation, usable: Array) -> tuple[Array, Array]:
@@ -42,13 +44,24 @@ class Cars:
 
         can_pause = self.laxity_hours > 2 * self._hours
         room_kw = (self.charge > 0) * np.where(raising, highest_kw - natural_kw, (down_kw + natural_kw) * can_pause)
-        share = fill(np.where(raising, -1, 1) * self._ease(), room_kw, np.abs(wanted_kw))
+        share = self._share_out(wanted_kw, room_kw)
         change_kw = natural_kw + np.sign(wanted_kw) * share * room_kw
 
         signal = (share * room_kw > 0) * change_kw / np.maximum(np.where(raising, up_kw, down_kw), 1e-9)
         # Keeps the belief current through rounds without a reading.
         self.charge = np.minimum(1, self.charge + (self.charge > 0) * (self.plan_kw + change_kw) / self._fill_kw)
         return signal.clip(-1, 1), change_kw.sum(axis=1, keepdims=True)
+
+    def _share_out(self, wanted_kw: Array, room_kw: Array) -> Array:
+        """Return what share of its room each car gives. The hurried are the first to speed up, and the last to pause."""
+        in_order = fill(-np.sign(wanted_kw) * self._ease(), room_kw, np.abs(wanted_kw))
+        if not self._commands_vary:
+            return in_order
+        # Each port's delay is its own secret, and the delays average out only if many ports take part. But a port
+        # with a least power cannot make a small cut.
+        even = np.minimum(np.abs(wanted_kw) / (room_kw.sum(axis=1, keepdims=True) + 1e-9), 1)
+        can_spread = (wanted_kw > 0) | (not self._least_kw.any())
+        return in_order + EVEN_PART * can_spread * (even - in_order)
 
     def _ease(self) -> Array:
         """Return how well each car can do without charging. It is its laxity, and more than any if it is nearly full.

@@ -15,13 +15,14 @@ from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 # Both are added to a unit's need when the units are ranked, so that they do not swap places for little gain.
-HYSTERESIS = 0.65  # plus if it runs, minus if it rests
-LOYALTY = 0.5  # plus if it was last told to run, minus if it was told to stop
+HYSTERESIS = 0.55  # plus if it runs, minus if it rests
+LOYALTY = 0.3  # plus if it was last told to run, minus if it was told to stop
+GUESS_DISCOUNT = 0.55  # the share by which a need counts less if it is only estimated
 
 FIRST_SHARE = 0.3  # of the units are taken over in the first round
 TAKEOVER_SECONDS = 300  # the rest follow at a rate of the whole fleet in this time
 DUTY_SECONDS = 200  # how long the total is averaged, to learn how much the unmetered units need to run
-MOVE_COST = 1.0  # high, because a unit that is switched to cover for a late one stays locked afterwards
+MOVE_COST = 1.5  # below the tracker's usual one for units that lock, because the twin knows which are free
 
 # The three parts of a round's change in the total. The tracker learns by what factor each really shows.
 MOVES = (
@@ -101,7 +102,8 @@ class SwitchStack:
 
     def _priority(self) -> Array:
         outlook = self.twin.outlook
-        return outlook.need + HYSTERESIS * (2 * outlook.on - 1) + LOYALTY * self._command
+        need = outlook.need * (1 - GUESS_DISCOUNT * self.units.parameters.blind)
+        return need + HYSTERESIS * (2 * outlook.on - 1) + LOYALTY * self._command
 
     def _room_kw(self) -> Array:
         """Return what each unit adds if it is told to run and not to stop. It is 0 for one that is surely locked."""

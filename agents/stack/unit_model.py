@@ -10,8 +10,8 @@ from setpoint_gym.world import Observation
 
 READINGS = ("load_power", "load_state", "locked", "response")
 HALF_BAND_SECONDS = 300  # a guess of the running time that moves a unit by its comfort band, if the task gives none
-DUTY_DOUBT = 0.05
-FALL_DOUBT = 0.3
+DUTY_DOUBT = 0.1
+FALL_DOUBT = 0.4
 # Errors of a reading's change in need, as variances in units of a round's fall.
 SURE_ERROR, UNSURE_ERROR, SWITCHED_ERROR = 1e-4, 0.0025, 0.05
 RISE_DRIFT = 0.002  # for each reading, as a share of the fall: the weather moves it
