@@ -70,7 +70,9 @@ class Tracker:
         self._model = Regression.on(effects, batch, 0.05 * self._scale_kw, memory) if effects else None
         self._prior_gains = np.array([each.mean for each in effects] or [1.0], float)
         self.gains = np.tile(self._prior_gains, (batch, 1))
-        self._gain_limits = np.transpose([(max(mean - 4 * spread, least_gain), mean + 4 * spread) for _, mean, spread in effects])
+        self._gain_limits = np.transpose(
+            [(max(mean - 4 * spread, least_gain), mean + 4 * spread) for _, mean, spread in effects]
+        )
         self.rounds_ahead = self._delays.move_gains.shape[1]
         """How many coming setpoints `shortfall_kw` needs."""
         self.depth = self._inbox.depth + self._delays.shares.shape[1]

@@ -11,7 +11,6 @@ from setpoint_gym.world import Observation
 READINGS = ("baseline_power", "load_state", "laxity", "locked")
 NEARLY_FULL_HOURS = 0.25  # at full power
 LONGEST_LAXITY_HOURS = 24
-EVEN_PART = 0.7  # of a change is spread over all the cars, if commands can be late or lost
 
 
 class Cars:
@@ -61,7 +60,7 @@ class Cars:
         # with a least power cannot make a small cut.
         even = np.minimum(np.abs(wanted_kw) / (room_kw.sum(axis=1, keepdims=True) + 1e-9), 1)
         can_spread = (wanted_kw > 0) | (not self._least_kw.any())
-        return in_order + EVEN_PART * can_spread * (even - in_order)
+        return np.where(can_spread, even, in_order)
 
     def _ease(self) -> Array:
         """Return how well each car can do without charging. It is its laxity, and more than any if it is nearly full.

@@ -29,15 +29,10 @@ def prior_parameters(task: Task, batch: int) -> Parameters:
         "quick_seconds": 0.0,
         "lockout_seconds": device["lockout_seconds"],
     }
-    ranges = {
-        name: np.array(task.load_ranges.get(name, (guess, guess)), float)
-        for name, guess in guesses.items()
-    }
+    ranges = {name: np.array(task.load_ranges.get(name, (guess, guess)), float) for name, guess in guesses.items()}
     # The ends are those of the most extreme devices. For a product of parameters, the geometric mean is more typical.
     middle = {name: np.sqrt(low * high) for name, (low, high) in ranges.items()}
-    rated_kw, duty = (
-        np.broadcast_to(ranges[name].mean(axis=0), task.n_loads) for name in ("rated_kw", "duty")
-    )
+    rated_kw, duty = (np.broadcast_to(ranges[name].mean(axis=0), task.n_loads) for name in ("rated_kw", "duty"))
     rated_kw = rated_kw * (up_kw + down_kw) / rated_kw.sum()
     duty = np.minimum(duty * down_kw / max(rated_kw @ duty, 1e-9), 1)
     shortest, longest = np.ceil(ranges["lockout_seconds"] / task.step_seconds - 1e-9)
