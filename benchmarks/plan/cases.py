@@ -6,7 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -63,7 +63,7 @@ class Case:
         """Tell whether `gym.make` accepts that argument. An id that is not built on our fleets is taken to."""
         fleet = self.loaded_arguments().get("fleet", gym.spec(self.env).kwargs.get("fleet"))
         fleet = FLEETS.get(fleet) if isinstance(fleet, str) else fleet
-        return not (isinstance(fleet, type) and issubclass(fleet, Fleet)) or argument in _argument_names(fleet)
+        return not (isinstance(fleet, type) and issubclass(fleet, Fleet)) or argument in scenario.argument_names(fleet)
 
     def changed(self, shown: dict[str, str], arguments: dict[str, Any]) -> "Case":
         return Case(self.env, dict(sorted((self.shown | shown).items())), self.arguments | arguments)
@@ -119,13 +119,6 @@ class CaseMaker:
             step_seconds = [1] * (name in ("signal", "frequency"))  # it only matters for sequences, which are not files
             self._read[key] = getattr(data, f"as_{name}")(options, *step_seconds)
         return self._read[key]
-
-
-def _argument_names(fleet: type[Fleet]) -> list[str]:
-    return [
-        *(each.name for kind in (fleet, scenario.Scenario, scenario.Link) for each in fields(kind)),
-        *scenario.OTHER_ARGUMENTS,
-    ]
 
 
 def case_name(env: str, settings: str) -> str:

@@ -70,10 +70,11 @@ def _refereed(
             thinking += time.perf_counter() - began
     except (Exception, SystemExit) as error:
         raise EpisodeError(round_, error) from error
-    metrics = referee.results()
+    metrics, drawn = referee.results(), world.drawn()
     shared = {"rounds": round_, "decision_seconds": thinking / (round_ * len(seeds))}
     return [
         {"seed": each, **{name: float(values[row]) for name, values in metrics.items()}, **shared}
+        | {name: starts[row] for name, starts in drawn.items()}
         for row, each in enumerate(seeds)
     ], referee
 

@@ -73,17 +73,17 @@ def _check_agents(folder: ResultFolder, plan: Plan, replaced: set[str]) -> set[s
     if reason := growth.other_settings(stored, plan.entries):
         raise FileExistsError(f"{folder.path} holds results of other settings: {reason}; choose another --out")
     records = [record for record in records if is_finished(record) and record["agent"] not in replaced]
-    users, ours = _replayed(folder, plan, records)
-    changed = users | growth.changed_agents(stored, plan.entries, records)
+    changed, outdated = _replayed(folder, plan, records)
+    changed |= growth.changed_agents(stored, plan.entries, records)
     for label in sorted(changed.keys() & {record["agent"] for record in records}):
         raise FileExistsError(
             f"{folder.path} holds results of another {label}: {changed[label]}; {_how_to_replace(label)}, "
             "or keep both by giving the agent a new name (NAME=SPEC) or choosing another --out"
         )
-    for label in ours:
+    for label, metric in outdated.items():
         warnings.warn(
-            f"{label} gives other results than in the release that started this folder, so its old and new episodes "
-            f"are of two versions; {_how_to_replace(label)}",
+            f"{label} gives other results, such as its {metric}, than in the release that started this folder, so old "
+            f"and new episodes do not compare; {_how_to_replace(label)}",
             stacklevel=3,
         )
     return set(changed)
@@ -93,30 +93,38 @@ def _how_to_replace(label: str) -> str:
     return f"play it anew with --replace {label!r} (in Python, replace=[{label!r}])"
 
 
-def _replayed(folder: ResultFolder, plan: Plan, records: list[Record]) -> tuple[dict[str, str], list[str]]:
-    """Play a stored episode again where no hash vouches for it. Return the user's agents that differ, and ours.
+def _replayed(folder: ResultFolder, plan: Plan, records: list[Record]) -> tuple[dict[str, str], dict[str, str]]:
+    """Play a stored episode again where no hash vouches for it.
 
-    That is so for a user's agent in a folder of format 1, and for one of ours that gains seeds in another release.
+    That is so for a user's agent in a folder of format 1, and for any agent that gains seeds in another release.
+    Return the user's agents that now play differently, and for the other agents a metric that now differs.
     """
     finished: dict[tuple[str, str], dict[int, Record]] = {}
     for record in filter(is_finished, records):
         finished.setdefault(growth.pairing(record), {})[record["seed"]] = record
     entries = {growth.pairing(entry): entry for entry in folder.manifest["entries"]}
-    users, ours, version = dict[str, str](), list[str](), package_versions().get("setpoint-gym")
+    changed, outdated, version = dict[str, str](), dict[str, str](), package_versions().get("setpoint-gym")
     for job in plan.jobs:
-        if not job.entrant or job.entrant.trains or (key := growth.pairing(job.names)) not in finished.keys() & entries:
+        if not job.entrant or job.entrant.trains or job.entrant.label in changed | outdated:
             continue
-        label, is_ours = job.entrant.label, job.entrant.is_built_in
+        if (key := growth.pairing(job.names)) not in finished or key not in entries:
+            continue
+        lacks_hashes = job.entrant.may_read_files and growth.is_of_format_1(entries[key])
         gains_seeds = entries[key].get("version") != version and not finished[key].keys() >= set(job.seeds)
-        in_doubt = gains_seeds if is_ours else growth.is_of_format_1(entries[key])
-        if in_doubt and label not in (*users, *ours) and not _repeats(job, next(iter(finished.pop(key).values()))):
-            if is_ours:
-                ours.append(label)
-            else:
-                users[label] = "a stored episode now gives another result"
-    return users, ours
+        if lacks_hashes or gains_seeds:
+            differing = _differing_metrics(job, next(iter(finished.pop(key).values())))
+            if lacks_hashes and "objective" in differing:
+                changed[job.entrant.label] = "a stored episode now gives another result"
+            elif differing:
+                outdated[job.entrant.label] = differing[0]
+    return changed, outdated
 
 
-def _repeats(job: Job, record: Record) -> bool:
+def _differing_metrics(job: Job, record: Record) -> list[str]:
     (again,) = run_job(with_fields(job, seeds=(record["seed"],)))
-    return math.isclose(again.get("objective", math.nan), record["objective"], rel_tol=1e-3, abs_tol=1e-6)
+    metrics = [name for name, value in record.items() if isinstance(value, float) and name != "decision_seconds"]
+    return [
+        name
+        for name in metrics
+        if not math.isclose(again.get(name, math.nan), record[name], rel_tol=1e-3, abs_tol=1e-6)
+    ]

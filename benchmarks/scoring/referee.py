@@ -8,7 +8,6 @@ import numpy as np
 from setpoint_gym.benchmarks.scoring.pjm import Scorer
 from setpoint_gym.checks import Array
 from setpoint_gym.feedback import AGGREGATE_KEYS
-from setpoint_gym.inputs.setpoints import Regulation
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.world import Observation, World
 
@@ -31,7 +30,7 @@ class Referee:
     """Create it after `reset`, and call `record` after every step. docs/metrics.md defines the metrics."""
 
     def __init__(self, world: World, first_observation: Observation | None = None) -> None:
-        self._world, task, setpoint = world, world.task, world.scenario.setpoint
+        self._world, task = world, world.task
         self._sums: dict[str, Array] = defaultdict(lambda: np.zeros(world.batch))
         self._mean = MeanSignal(world.batch, task.n_loads, task.impact)
         self._per_load = [key for key in task.observation_space if key not in AGGREGATE_KEYS]
@@ -39,9 +38,9 @@ class Referee:
         self._checkpoints = checkpoints(task.horizon)
         self.curves: dict[str, list[Array]] = {name: [] for name in SUMMED}
         """The running totals at each of the `checkpoints`."""
-        self._scorer = None
-        if isinstance(setpoint, Regulation):
-            self._scorer = Scorer(setpoint.capacity_kw(world.loads), task.step_seconds)
+        self._drift, self._present = np.zeros(world.batch), np.zeros(world.batch)
+        capacity_kw = world.capacity_kw()
+        self._scorer = None if capacity_kw is None else Scorer(capacity_kw, task.step_seconds)
 
     def record(self, observation: Observation) -> None:
         """Count the round just played. `observation` only says how many numbers the fleet reported."""
@@ -61,20 +60,24 @@ class Referee:
             sums["simultaneous_share"] += active.all(axis=1).sum(axis=1) / n_loads
         self._mean.add(world.signal, world.loads.response)
         sums["mean_signal_l2"] += np.sqrt(self._mean.squared_norm())
-        sums["drift"] += np.abs(world.loads.drift()).sum(axis=1, dtype=float) / n_loads
+        drift, occupied = np.abs(world.loads.drift()), world.loads.occupied()
+        self._drift += (drift if occupied is None else drift * occupied).sum(axis=1, dtype=float)
+        self._present += n_loads if occupied is None else occupied.sum(axis=1)
 
         readings = sum(observation[key].shape[-1] for key in self._per_load if key in observation)
         # `observed` comes through the link, late or never. Last round's `observed_next` says what was sent.
         metered = observation.get("observed", 1) if self._metered is None else self._metered
         sums["numbers_reported"] += 1 + readings * np.ravel(metered).astype(float)
         self._metered = copy(observation.get("observed_next"))
-        if self._scorer:
-            self._scorer.record(world.setpoint, world.delivered)
+        if self._scorer and (capacity_kw := world.capacity_kw()) is not None:
+            sums["capacity_kw"] += capacity_kw
+            self._scorer.record(world.setpoint, world.delivered, capacity_kw)
 
     def results(self) -> dict[str, Array]:
         """Return each metric, (batch,)."""
         rounds, sums = self._world.round, self._sums
         metrics = {name: total if name in SUMMED else total / rounds for name, total in sums.items()}
         metrics["loss_reduction"] = 1 - sums["tracking_loss"] / np.where(sums["idle_loss"], sums["idle_loss"], np.nan)
+        metrics["drift"] = self._drift / np.where(self._present, self._present, np.nan)
         metrics["rmse_kw"] = np.sqrt(sums["tracking_loss"] / rounds)
         return metrics | self._world.loads.totals() | (self._scorer.results() if self._scorer else {})
