@@ -5,7 +5,7 @@ import os
 import platform
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -49,6 +49,19 @@ def writable_folder(path: str | Path) -> Path:
     except OSError as error:
         raise type(error)(f"cannot write to the folder {folder} ({error.strerror}); choose another --out") from None
     return folder
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make other commands wait for the folder meanwhile, where the file system has locks."""
+    with ExitStack() as held:
+        with suppress(ImportError, OSError):
+            import fcntl  # Windows lacks it
+
+            handle = os.open(folder, os.O_RDONLY)
+            held.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
 
 
 def read_versioned(path: Path, newest: int) -> dict[str, Any]:

@@ -51,7 +51,7 @@ class Case:
         for name, value in self.arguments.items():
             if isinstance(value, UserObject):
                 digests |= {f"{name}'s {key}": digest for key, digest in value.elsewhere.items()}
-            elif callable(value):
+            elif _is_opaque(value):
                 digests[name] = object_digest(value)
             elif isinstance(value, Series) and "start" in self.arguments:
                 digests[f"{name}'s times"] = object_digest([value.times, value.calendar])
@@ -138,10 +138,15 @@ def describe(value: Any) -> str:
         return os.fspath(value)
     if isinstance(value, Series | pd.DataFrame | pd.Series):
         return f"data-{content_digest(value)[:8]}"
-    if callable(value) or " object at 0x" in str(value)[:200]:
+    if _is_opaque(value):
         return getattr(value, "__name__", type(value).__name__)
     text = json.dumps(value, separators=(",", ":"), default=lambda each: getattr(each, "tolist", each.__str__)())
     return text if len(text) <= LONGEST_VALUE else f"data-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def _is_opaque(value: Any) -> bool:
+    """Tell a function or object whose text does not show what it holds."""
+    return callable(value) or (not isinstance(value, pd.DataFrame | pd.Series) and " object at 0x" in str(value)[:200])
 
 
 def content_digest(value: Any) -> str:

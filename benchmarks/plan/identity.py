@@ -41,6 +41,14 @@ def _library_folders() -> list[Path]:
     return [*(Path(each).resolve() for each in folders), ours, ours.with_name("agents"), ours.with_name("setpoint_gym")]
 
 
+@cache
+def own_code_digest() -> str:
+    """Return a hash of setpoint-gym's sources, which a user of a checkout may edit without changing its version."""
+    packages = map(importlib.import_module, ("setpoint_gym", "setpoint_gym.agents", "setpoint_gym.benchmarks"))
+    sources = {path.resolve() for package in packages for path in Path(str(package.__file__)).parent.rglob("*.py")}
+    return hashlib.sha256("".join(sorted(map(file_digest, sources))).encode()).hexdigest()[:16]
+
+
 def file_digest(path: str | Path) -> str:
     status = os.stat(path)
     hash_file = _large_file_digest if status.st_size > 10**7 else _large_file_digest.__wrapped__

@@ -11,7 +11,7 @@ from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.plan.identity import file_digest
 
 Record = dict[str, Any]
-FIRST_RELEASE = "0.1.0"
+UNPAIRED = "play different seeds, so their means are not paired"
 
 
 def case_of(entry: Record) -> str:
@@ -25,7 +25,7 @@ def pairing(entry: Record) -> tuple[str, str]:
 
 def is_of_format_1(entry: Record) -> bool:
     """Such an entry has hashes of the agent's own file and of data files, but of nothing else that they need."""
-    return "version" not in entry
+    return "spec" not in entry
 
 
 def other_settings(stored: list[Record], asked: list[Record]) -> str:
@@ -72,8 +72,6 @@ def merged(stored: list[Record], asked: list[Record]) -> list[Record]:
         sweeps = [each for each in old.get("sweeps", []) if each not in entry.get("sweeps", [])]
         joined[key] = old | entry | {"seeds": list(dict.fromkeys(old.get("seeds", []) + entry["seeds"]))}
         joined[key]["sweeps"] = sweeps + entry.get("sweeps", [])
-        if old:
-            joined[key]["version"] = old.get("version", FIRST_RELEASE)
     return list(joined.values())
 
 
@@ -83,9 +81,7 @@ def unpaired_cases(entries: list[Record]) -> list[str]:
     for entry in entries:
         seeds.setdefault(case_of(entry), {}).setdefault(entry["agent"], set()).update(entry["seeds"])
     return [
-        f"the agents on {name} play different seeds, so their means are not paired"
-        for name, own in seeds.items()
-        if len(set(map(frozenset, own.values()))) > 1
+        f"the agents on {name} {UNPAIRED}" for name, own in seeds.items() if len(set(map(frozenset, own.values()))) > 1
     ]
 
 

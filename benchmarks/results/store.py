@@ -8,12 +8,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from setpoint_gym.benchmarks.files import package_versions, read_versioned, write_atomically
+from setpoint_gym.benchmarks.files import locked, package_versions, read_versioned, write_atomically
 from setpoint_gym.benchmarks.results import growth
 
 Record = dict[str, Any]
 
-FORMAT = 2  # format 1 lacks facts, curves, and an entry's "version", "spec", "sweeps" and "files_read"
+FORMAT = 2  # format 1 lacks facts, curves, and an entry's "code", "spec", "sweeps" and "files_read"
 MANIFEST, JOURNAL, REPLACED = "run.json", "journal.jsonl", "replaced.jsonl"
 DERIVED = ("episodes.csv", "summary.csv", "differences.csv", "tracking.png", "report.html")
 
@@ -37,7 +37,13 @@ class ResultFolder:
         self.path = Path(path).expanduser()
         if not (self.path / MANIFEST).is_file():
             raise FileNotFoundError(f"{path} is not a result folder: it has no {MANIFEST}")
+        self.reload()
+
+    def reload(self) -> None:
+        """Read `run.json` again. Another command may have added to the folder."""
         self.manifest = read_versioned(self.path / MANIFEST, FORMAT)
+        if not isinstance(self.manifest.get("entries"), list):
+            raise ValueError(f"{self.path / MANIFEST} is damaged, or was not written by setpoint-gym bench")
 
     @classmethod
     def at(cls, path: Path, **about: Any) -> "ResultFolder":
@@ -68,9 +74,11 @@ class ResultFolder:
 
     def note_versions(self) -> None:
         """Record that more episodes are about to be played with other package versions than the first ones."""
-        later = self.manifest.get("resumed_with", [])
-        if (versions := package_versions()) not in [self.manifest["versions"], *later]:
-            self.update(resumed_with=[*later, versions])
+        with locked(self.path):
+            self.reload()
+            later = self.manifest.get("resumed_with", [])
+            if (versions := package_versions()) not in [self.manifest["versions"], *later]:
+                self.update(resumed_with=[*later, versions])
 
     def set_aside(self, agents: Collection[str]) -> None:
         """Move these agents' records to `replaced.jsonl`. The order of the steps is safe against a kill."""

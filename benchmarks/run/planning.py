@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from setpoint_gym.agents import UnfitAgentError
-from setpoint_gym.benchmarks.files import kept_warnings, package_versions
+from setpoint_gym.benchmarks.files import kept_warnings
 from setpoint_gym.benchmarks.plan.cases import case_name, describe
 from setpoint_gym.benchmarks.plan.entrants import Entrant
-from setpoint_gym.benchmarks.plan.identity import digests_by_path, files_read
+from setpoint_gym.benchmarks.plan.identity import digests_by_path, files_read, own_code_digest
 from setpoint_gym.benchmarks.plan.suite import Run, Suite
 from setpoint_gym.benchmarks.report.facts import case_facts
 from setpoint_gym.benchmarks.results.growth import unpaired_cases
@@ -68,7 +68,7 @@ def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError]) -> Non
     batch = max(1, min(jobs.LARGEST_BATCH, jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]))
     name, before = case_name(case.env, case.settings), len(plan.entries)
     shared: Record = {"world": case.world, "study": run.study, "seeds": list(run.seeds), "arguments": case.shown}
-    shared["version"] = package_versions().get("setpoint-gym")
+    shared["code"] = own_code_digest() if plan.digests else ""
     inputs = case.digests() if plan.digests else {}
     for entrant in run.entrants:
         try:

@@ -106,6 +106,7 @@ def fill_folder(
                 done += sum("agent" in record for record in records)
                 progress(done, total)
     finally:
+        folder.reload()
         results = Results.of(folder)
         write_csv(folder.path / "episodes.csv", results.episodes)
     write_report(folder.path, results)

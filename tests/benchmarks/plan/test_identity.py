@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from setpoint_gym.agents import Agent, Integral, KalmanDispatch, UnfitAgentError
-from setpoint_gym.benchmarks import evaluate
+from setpoint_gym.benchmarks import evaluate, load_results
 
 BANDIT = "SetpointTCL-bandit-v0"
 AGENT = """
@@ -155,3 +155,13 @@ def test_an_object_with_predict_starts_every_episode_afresh():
 def test_a_partial_is_named_after_its_function_and_arguments():
     agents = [partial(Integral, gain=0.5), partial(Integral, gain=1)]
     assert evaluate(BANDIT, agents, 1, horizon=2)["agent"].tolist() == ["integral,gain=0.5", "integral,gain=1"]
+
+
+def test_a_model_saved_by_stable_baselines3_plays_from_the_command_line_and_is_known_by_its_content(cli):
+    sb3, line = pytest.importorskip("stable_baselines3"), f"bench --env {BANDIT} --set horizon=3 --seeds 2 --out out"
+    model = sb3.PPO("MultiInputPolicy", gym.make(BANDIT), seed=0)
+    model.save("mine.zip")
+    assert cli(f"{line} --agent mine.zip").status == 0
+    assert load_results("out")["objective"].tolist() == evaluate(BANDIT, model, 2, horizon=3)["objective"].tolist()
+    sb3.PPO("MultiInputPolicy", gym.make(BANDIT), seed=1).save("mine.zip")
+    assert "holds results of another mine.zip" in cli(f"{line} --agent mine.zip").err

@@ -1,11 +1,16 @@
 import json
 import os
+import re
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from setpoint_gym.benchmarks import evaluate, load_results
+from setpoint_gym.benchmarks.plan.options import build_suite
+from setpoint_gym.benchmarks.run.folders import claim_folder
+from setpoint_gym.benchmarks.run.planning import make_plan
 
 FULL = "SetpointTCL-full-v0"
 BENCH = f"bench --env {FULL} --set horizon=5"
@@ -22,7 +27,7 @@ def as_format_1(folder):
     manifest = json.loads(Path(folder, "run.json").read_text())
     for entry in manifest["entries"]:
         entry["files"] = {name: digest for name, digest in entry["files"].items() if "'s" not in name}
-        for key in ("version", "spec", "sweeps", "files_read"):
+        for key in ("code", "spec", "sweeps", "files_read"):
             del entry[key]
     Path(folder, "run.json").write_text(json.dumps(manifest | {"format": 1}))
     records = map(json.loads, Path(folder, "journal.jsonl").read_text().splitlines())
@@ -103,14 +108,28 @@ def test_in_a_folder_of_format_1_a_stored_episode_vouches_for_what_has_no_hash(c
     assert (cli(f"{BENCH} --seeds 2 --agent mine.py:Mine --out out").status, len(journal())) == (0, 2)
 
 
-def test_one_of_our_agents_that_has_changed_since_the_folders_release_gives_a_warning(cli, monkeypatch):
-    cli(f"{BENCH} --seeds 1 --agent cogd --agent idle --out out")
-    as_format_1("out")
+@pytest.mark.parametrize("released", [False, True])
+def test_a_change_in_one_of_our_own_agents_is_noticed(cli, monkeypatch, released):
+    line = f"{BENCH} --seeds 1 --agent cogd --agent idle"
+    cli(line)
+    (folder,) = Path("results").iterdir()
+    if released:
+        as_format_1(folder)
+    monkeypatch.setattr("setpoint_gym.benchmarks.run.planning.own_code_digest", lambda: "edited")
     monkeypatch.setattr("setpoint_gym.agents.COGD.decide", lambda self, obs: self.high[None])
-    assert cli(f"{BENCH} --seeds 2 --agent cogd --agent idle --out out").err.count("gives other results") == 1
-    assert "cogd gives other results" in cli("show out").err
-    cli(f"{BENCH} --seeds 2 --agent cogd --out out --replace cogd")
-    assert "gives other results" not in cli("show out").err
+    assert "already holds" not in cli(line).err
+    for again in (f"{line} --out", f"{line} --out", "show"):
+        assert re.findall(r"(\w+) has results here from other code", cli(again, folder).err) == ["cogd"]
+    cli(f"{line} --replace cogd --out", folder)
+    assert "other code" not in cli("show", folder).err
+
+
+def test_commands_that_start_together_lose_none_of_their_agents(cli):
+    names = ["idle", "cogd", "integral", "random"]
+    suites = [build_suite(None, [FULL], [name], seeds=1) for name in names]
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(claim_folder, suites, list(map(make_plan, suites)), ["out"] * 4))
+    assert {entry["agent"] for entry in json.loads(Path("out/run.json").read_text())["entries"]} == set(names)
 
 
 def test_a_tilde_in_out_is_the_home_folder(cli, monkeypatch, tmp_path):
