@@ -40,11 +40,12 @@ def bernoulli_tracking(outcomes: Outcomes) -> Figure:
     figure, (panel,) = panels(1, height=3.5)
     outcome = outcomes["Bernoulli", True]
     baseline = outcome.loads.baseline_kw[0]
-    _by_round(panel, baseline + np.array(outcome.rounds["setpoint"]), color="black", label="setpoint")
+    _by_round(panel, baseline + np.array(outcome.rounds["setpoint"]), color="black", linewidth=2.4, label="setpoint")
     _by_round(
         panel,
         baseline + np.array(outcome.rounds["delivered"]),
         color=_colour("Bernoulli"),
+        linewidth=1,
         label="BerCOGD, with regularisers",
     )
     panel.axhline(baseline, color="grey", linestyle=":", label="baseline")
@@ -62,7 +63,9 @@ def dispatch_raster(outcomes: Outcomes) -> Figure:
         panel.imshow(
             active[order], extent=extent, aspect="auto", cmap="Blues", vmax=1.2, origin="lower", interpolation="nearest"
         )
-        panel.set(xlabel="round", ylabel="load, by rising response", title=f"|μ| > {DISPATCH_TOLERANCE}, {version}")
+        panel.set(
+            xlabel="round", ylabel="load, by rising response", title=f"dark where |μ| > {DISPATCH_TOLERANCE}, {version}"
+        )
         panel.grid(False)
     return figure
 

@@ -7,7 +7,7 @@ from setpoint_gym.benchmarks.files import writable_folder, write_atomically, wri
 from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report import canvas, page, wording
 from setpoint_gym.benchmarks.report.columns import DETAILS, GAP, GAP_HEADING, HEADLINE, MEANINGS, own_metrics
-from setpoint_gym.benchmarks.report.folders import Folders, combined
+from setpoint_gym.benchmarks.report.folders import Folders, combined, with_short_names
 from setpoint_gym.benchmarks.report.gallery import pictures, sweep_pictures
 from setpoint_gym.benchmarks.report.leaderboard import by_case, leaderboard
 from setpoint_gym.benchmarks.report.overview import Overview
@@ -44,7 +44,7 @@ def write_report(folder: Path, results: Results) -> None:
 def save_plots(folders: Folders, out: str | Path, kind: str) -> list[Path]:
     """Write each picture of the report to a file of its own, as "pdf", "svg" or "png", and return the paths."""
     check_name("kind of plot", kind, canvas.FORMATS)
-    if not (results := combined(folders)).rows:
+    if not (results := combined(with_short_names(folders))).rows:
         raise ValueError("no episode has finished, so there is nothing to plot; run the bench command again")
     out, paths = writable_folder(out), []
     for name, picture in pictures(Overview(results)):

@@ -1,6 +1,7 @@
 """Several result folders side by side."""
 
 from collections.abc import Mapping
+from pathlib import PurePath
 
 import pandas as pd
 
@@ -11,6 +12,12 @@ from setpoint_gym.benchmarks.results.tables import Results
 
 Folders = Mapping[str, Results]
 """By the name under which the user knows each."""
+
+
+def with_short_names(folders: Folders) -> Folders:
+    """Name each folder by the last part of its path, if that tells them apart."""
+    short = {PurePath(name).name or name: results for name, results in folders.items()}
+    return short if len(short) == len(folders) else folders
 
 
 def setting_differences(folders: Folders) -> pd.DataFrame:

@@ -1,10 +1,13 @@
 """Tables of text as Markdown and LaTeX. Whatever a cell holds stays text."""
 
 import re
+import textwrap
 
 import pandas as pd
 
-from setpoint_gym.benchmarks.report.page import NUMBER
+from setpoint_gym.benchmarks.report.page import LONGEST_UNBROKEN, NUMBER
+
+HEADING_WIDTH = 14
 
 _GREEK = {"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta", "η": "eta"}
 _GREEK |= {"θ": "theta", "κ": "kappa", "λ": "lambda", "μ": "mu", "µ": "mu", "ν": "nu", "ξ": "xi", "π": "pi"}
@@ -34,8 +37,7 @@ def markdown_text(text: str) -> str:
 def to_latex(table: pd.DataFrame) -> str:
     """Return a `tabular` with booktabs' rules. Each value of a column `environment` becomes a line above its rows."""
     cells = table.drop(columns="environment", errors="ignore").map(str)
-    is_numeric = [all(NUMBER.fullmatch(cell) or not cell for cell in cells[name]) for name in cells]
-    lines = [f"\\begin{{tabular}}{{{''.join('r' if each else 'l' for each in is_numeric)}}}", r"\toprule"]
+    lines = [f"\\begin{{tabular}}{{{''.join(_column(own) for _, own in cells.items())}}}", r"\toprule"]
     lines.append(_row([_heading(str(name)) for name in cells]))
     for name, rows in cells.groupby(table.get("environment", pd.Series("", table.index)), sort=False):
         lines.append(r"\midrule")
@@ -56,10 +58,16 @@ def latex_comment(text: str) -> str:
     return f"% {' '.join(text.split())}"
 
 
+def _column(cells: pd.Series) -> str:
+    if all(NUMBER.fullmatch(cell) or cell in ("", "–") for cell in cells):
+        return "r"
+    return "l" if cells.str.len().max() <= LONGEST_UNBROKEN else r"p{0.25\linewidth}"
+
+
 def _heading(name: str) -> str:
-    """Put the unit on a second line, so that the table fits a page."""
-    first, _, unit = name.partition(", ")
-    return f"\\shortstack[r]{{{latex_text(first)}\\\\{latex_text(unit)}}}" if unit else latex_text(name)
+    """Break a long heading into lines, so that the table fits a page."""
+    lines = [latex_text(line) for line in textwrap.wrap(name, HEADING_WIDTH, break_long_words=False)]
+    return r"\shortstack[r]{" + r"\\".join(lines) + "}" if len(lines) > 1 else "".join(lines)
 
 
 def _cell(text: str) -> str:

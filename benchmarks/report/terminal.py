@@ -12,7 +12,7 @@ from rich.text import Text
 
 from setpoint_gym.benchmarks.report import wording
 from setpoint_gym.benchmarks.report.columns import GAP, HEADLINE, chosen_columns
-from setpoint_gym.benchmarks.report.folders import Folders, combined, setting_differences
+from setpoint_gym.benchmarks.report.folders import Folders, combined, setting_differences, with_short_names
 from setpoint_gym.benchmarks.report.leaderboard import by_case, leaderboard
 from setpoint_gym.benchmarks.report.markup import latex_comment, markdown_text, to_latex, to_markdown
 from setpoint_gym.benchmarks.report.overview import Overview
@@ -80,6 +80,7 @@ def print_folders(
     """Print the tables of one result folder or of several, where their settings differ, and their stored warnings."""
     if markdown and latex:
         raise ValueError("give either --markdown or --latex, not both")
+    folders = with_short_names(folders)
     print_results(combined(folders), markdown, latex=latex, columns=columns)
     if len(folders) > 1:
         differences = setting_differences(folders)

@@ -72,5 +72,5 @@ def test_agents_that_met_different_files_of_one_name_are_not_ranked_together(mad
 
 
 def test_each_folders_warnings_are_shown_under_its_name(made_up, capsys):
-    print_folders({"old": made_up({}, warnings=["a gap"]), "new": made_up({})})
+    print_folders({"results/old": made_up({}, warnings=["a gap"]), "results/new": made_up({})})
     assert "warning: old: a gap" in capsys.readouterr().err
