@@ -16,6 +16,7 @@ from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import AGENTS
 from setpoint_gym.benchmarks import rl
 from setpoint_gym.benchmarks.files import package_versions
+from setpoint_gym.benchmarks.offer.command import offer
 from setpoint_gym.benchmarks.plan.cases import parse_assignment, parse_sweep
 from setpoint_gym.benchmarks.plan.options import build_suite
 from setpoint_gym.benchmarks.plan.suite import SUITES, load_suite
@@ -173,6 +174,9 @@ def show(
     print_folders(folders, markdown, latex=latex, columns=names)
 
 
+app.command()(offer)
+
+
 @app.command()
 def paper(
     out: Annotated[Path, Option(metavar="DIR", file_okay=False)] = Path("results/paper"),
@@ -245,7 +249,7 @@ def main(arguments: list[str] | None = None) -> int:
                 raise
             say(f"error: {usage() if usage else error}", error=True)
             return 2
-    if status == 130 and arguments[0] == "bench":
+    if status == 130 and arguments[0] in ("bench", "offer"):
         without = " without --replace" * any(each.startswith("--replace") for each in arguments)
         say(f"Interrupted. Finished episodes are saved; run the same command{without} to resume.", error=True)
     return status

@@ -1,0 +1,110 @@
+"""From the user's question to `offer.csv` and `report.html`."""
+
+import re
+import warnings
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from setpoint_gym.benchmarks.files import kept_warnings, write_atomically, write_csv
+from setpoint_gym.benchmarks.offer import folder as files
+from setpoint_gym.benchmarks.offer.prices import hourly_prices
+from setpoint_gym.benchmarks.offer.question import (
+    DEFAULT_AGENT,
+    DEFAULT_CONFIDENCE,
+    DEFAULT_HOURS,
+    Question,
+    make_question,
+)
+from setpoint_gym.benchmarks.offer.schedule import Schedule, find_schedule
+from setpoint_gym.benchmarks.offer.trials import Progress, Simulator
+from setpoint_gym.benchmarks.run import jobs
+from setpoint_gym.benchmarks.run.executors import process_pool, stop_if_imported_by_a_worker
+from setpoint_gym.benchmarks.scoring.pjm import QUALIFYING_SCORE
+from setpoint_gym.checks import Array, check_count
+from setpoint_gym.inputs.timing import NoFlexibilityError
+
+
+def find_offer(
+    env_id: str,
+    date: Any,
+    hours: Any = DEFAULT_HOURS,
+    agent: Any = DEFAULT_AGENT,
+    *,
+    score: float = QUALIFYING_SCORE,
+    confidence: float = DEFAULT_CONFIDENCE,
+    price: Any = None,
+    seeds: int | None = None,
+    workers: int = 1,
+    out: str | Path | None = None,
+    progress: Progress = lambda done, total: None,
+    **make_kwargs: Any,
+) -> pd.DataFrame:
+    """Return a row for each hour, with the largest capacity at which the agent reaches `score` often enough.
+
+    `hours` is "12-18" or (12, 18), `agent` anything that `evaluate` takes, and `price` is for a MW and hour: a number,
+    a number for each hour, or a file. With `out`, it writes `offer.csv` and `report.html` there, and can be resumed.
+    """
+    check_count("workers", workers)
+    if workers != 1:
+        stop_if_imported_by_a_worker()
+    with kept_warnings() as warned:
+        question = make_question(env_id, date, hours, agent, score, confidence, seeds, make_kwargs)
+        prices = None if price is None else hourly_prices(price, question.date, question.hours)
+        envs = _environments(question)
+    env = next((each for each in envs.values() if not isinstance(each, NoFlexibilityError)), None)
+    batch = _batch(question, env) if env else 1
+    folder = None if out is None else files.claim_folder(out, question)
+
+    with process_pool(workers) if workers > 1 else nullcontext() as executor:
+        simulate = Simulator(question, files.Journal(folder and folder / files.JOURNAL), batch, executor, progress)
+        schedule = find_schedule(question, envs, simulate)
+    progress(simulate.done, simulate.done)
+
+    table = _table(schedule, prices)
+    with kept_warnings() as found:
+        _warn_of_shortfalls(table, confidence)
+    if folder:
+        from setpoint_gym.benchmarks.offer.report import offer_page  # workers do without matplotlib
+
+        write_csv(folder / files.TABLE, table)
+        write_atomically(folder / files.REPORT, offer_page(question, schedule, table, env, [*found, *warned]))
+    return table
+
+
+def _environments(question: Question) -> dict[int, Any]:
+    """Make each hour's environment, and pass on one of each kind of warning, whose numbers differ from hour to hour."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        envs = {hour: question.environment(hour) for hour in question.hours}
+    for each in {re.sub(r"[\d.]+", "", str(each.message)): each for each in reversed(caught)}.values():
+        warnings.warn(each.message, stacklevel=3)
+    return envs
+
+
+def _batch(question: Question, env: Any) -> int:
+    """Raise the agent's mistakes before any work is done, and return how many seeds it plays at once."""
+    player = question.entrant.check(question.case, env)
+    fitting = jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]
+    return max(1, min(jobs.LARGEST_BATCH, fitting)) if player and player.batched else 1
+
+
+def _table(schedule: Schedule, prices: Array | None) -> pd.DataFrame:
+    rows = [asdict(row) for row in schedule.hours.values()]
+    conditions = pd.DataFrame([row.pop("conditions") for row in rows])
+    table = pd.concat([pd.DataFrame(rows), conditions], axis=1).round(4)
+    if prices is not None:
+        table["price"] = prices
+        table["earnings"] = (table["offer_kw"] / 1000 * table["score"].fillna(0) * prices).round(4)
+    return table.assign(reason=table.pop("reason"))
+
+
+def _warn_of_shortfalls(table: pd.DataFrame, confidence: float) -> None:
+    for row in table[table["pass_rate"] < confidence].itertuples():
+        warnings.warn(
+            f"the hour from {row.hour}:00 passed {100 * row.pass_rate:.0f} % of the check, below the "
+            f"{100 * confidence:g} % asked for; offer a little less, or use more seeds",
+            stacklevel=3,
+        )

@@ -1,0 +1,166 @@
+"""A trial plays some hours at given capacities on many seeds, and scores each hour by itself."""
+
+import traceback
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from setpoint_gym.benchmarks.offer.folder import Journal
+from setpoint_gym.benchmarks.offer.question import Question
+from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
+from setpoint_gym.benchmarks.results.store import Record
+from setpoint_gym.benchmarks.run import jobs
+from setpoint_gym.benchmarks.run.episodes import EpisodeError, play
+from setpoint_gym.benchmarks.run.executors import run_jobs
+from setpoint_gym.benchmarks.scoring.pjm import Scorer
+from setpoint_gym.checks import Array
+from setpoint_gym.world import World
+
+Progress = Callable[[int, int], None]
+EXPECTED_TRIALS = 15  # for each hour. The progress bar's total starts from this guess.
+
+
+class TrialError(RuntimeError):
+    """The agent or the fleet crashed."""
+
+
+class Trial(NamedTuple):
+    first_hour: int
+    capacity_kw: tuple[float, ...]
+    """One for each hour."""
+    seeds: range
+    idle: bool = False
+    """Whether every signal is 0, in place of the agent's."""
+
+    @property
+    def hours(self) -> range:
+        return range(self.first_hour, self.first_hour + len(self.capacity_kw))
+
+    @property
+    def key(self) -> str:
+        return f"{'idle' if self.idle else 'agent'} from {self.first_hour}:00 at {list(self.capacity_kw)} kW"
+
+
+class Outcome(NamedTuple):
+    hourly: dict[int, dict[str, Array]]
+    """For each hour of the day, the measures of `HourLog`, each (seeds,)."""
+    totals: dict[str, float]
+    """The fleet's own metrics for the whole run, such as `degree_hours`, averaged over the seeds."""
+
+
+class HourLog:
+    """Watches one episode of a batch. `hours` gains each finished hour's measures, each (batch,)."""
+
+    def __init__(self) -> None:
+        self.hours: list[dict[str, Array]] = []
+        self._rounds: dict[str, list[Array]] = defaultdict(list)
+
+    def __call__(self, world: World) -> None:
+        loads, step_seconds = world.loads, world.task.step_seconds
+        seen = {"setpoint": world.setpoint, "delivered": world.delivered, "baseline_kw": loads.baseline_kw}
+        for name, values in (seen | {"flexibility_kw": loads.flexibility_kw} | loads.conditions()).items():
+            self._rounds[name].append(np.zeros(world.batch) + values)
+        if world.round % round(3600 / step_seconds) == 0:
+            rounds, self._rounds = {name: np.array(each) for name, each in self._rounds.items()}, defaultdict(list)
+            setpoint, delivered = rounds.pop("setpoint"), rounds.pop("delivered")
+            measures = {
+                "score": _score(world, setpoint, delivered),
+                "idle_score": _score(world, setpoint, np.zeros_like(delivered)),
+                "tracking_loss": ((setpoint - delivered) ** 2).sum(axis=0),
+                "idle_loss": (setpoint**2).sum(axis=0),
+            }
+            self.hours.append(measures | {name: values.mean(axis=0) for name, values in rounds.items()})
+
+
+def _score(world: World, setpoint: Array, delivered: Array) -> Array:
+    scorer = Scorer(np.asarray(world.capacity_kw(), float), world.task.step_seconds)
+    for asked, given in zip(setpoint, delivered, strict=True):
+        scorer.record(asked, given)
+    return np.nan_to_num(scorer.results()["pjm_precision"])  # an hour with a capacity of 0 has no score
+
+
+@dataclass(frozen=True)
+class TrialJob(jobs.Job):
+    """Some seeds of a trial."""
+
+    key: str = ""
+
+    @property
+    def names(self) -> Record:
+        return {"trial": self.key}
+
+    def _episodes(self, entrant: Entrant) -> list[Record]:
+        with entrant.undisturbed():
+            player = entrant.player(self.case)
+            with warnings.catch_warnings(action="ignore"):  # the user has been given these once
+                env = self.case.make_vec(len(self.seeds)) if player.batched else self.case.make()
+            log = HourLog()
+            try:
+                with threadpool_limits(1):
+                    play(env, player, self.seeds, log)
+            except EpisodeError as error:
+                details = "".join(traceback.format_exception(error.__cause__))
+                return [{"seed": self.seeds[0], "error": str(error), "traceback": details}]
+        totals = env.unwrapped.world.loads.totals()
+        return [
+            {"seed": seed, "hours": [_row(hour, row) for hour in log.hours], "totals": _row(totals, row)}
+            for row, seed in enumerate(self.seeds)
+        ]
+
+
+def _row(measures: dict[str, Array], row: int) -> dict[str, float]:
+    return {name: float(f"{values[row]:.6g}") for name, values in measures.items()}
+
+
+class Simulator:
+    """Plays trials, except for the episodes that the journal already holds."""
+
+    def __init__(
+        self, question: Question, journal: Journal, batch: int, executor: Executor | None, progress: Progress
+    ) -> None:
+        """`batch` is how many seeds the agent plays at once."""
+        self._question, self._journal, self._batch = question, journal, batch
+        self._executor, self._progress = executor, progress
+        self._idle = make_entrants("idle")[0]
+        self.done, self._expected = 0, EXPECTED_TRIALS * len(question.hours) * question.seeds
+        """In simulated hours."""
+
+    def __call__(self, trials: Sequence[Trial]) -> list[Outcome]:
+        missing = [job for trial in trials for job in self._jobs(trial)]
+        goal = self.done + sum(len(trial.hours) * len(trial.seeds) for trial in trials)
+        self.done = goal - sum(len(job.case.arguments["capacity_kw"]) * len(job.seeds) for job in missing)
+        self._expected = max(self._expected, goal)
+        self._progress(self.done, self._expected)
+        with closing(run_jobs(missing, executor=self._executor)) as batches:
+            for records in batches:
+                if "error" in (first := records[0]):
+                    error = TrialError(f"{self._question.entrant.label} failed ({first['trial']}): {first['error']}")
+                    error.add_note(first.get("traceback", ""))
+                    raise error
+                self._journal.add(records)
+                self.done += sum(len(record["hours"]) for record in records)
+                self._progress(self.done, self._expected)
+        return [self._outcome(trial) for trial in trials]
+
+    def _jobs(self, trial: Trial) -> list[TrialJob]:
+        seeds = tuple(seed for seed in trial.seeds if (trial.key, seed) not in self._journal.records)
+        case = self._question.case_for(trial.first_hour, trial.capacity_kw)
+        entrant, batch = self._idle if trial.idle else self._question.entrant, self._batch
+        return [TrialJob(case, entrant, seeds[at : at + batch], key=trial.key) for at in range(0, len(seeds), batch)]
+
+    def _outcome(self, trial: Trial) -> Outcome:
+        records = [self._journal.records[trial.key, seed] for seed in trial.seeds]
+        hourly = {hour: _columns([each["hours"][at] for each in records]) for at, hour in enumerate(trial.hours)}
+        totals = _columns([each["totals"] for each in records])
+        return Outcome(hourly, {name: float(values.mean()) for name, values in totals.items()})
+
+
+def _columns(rows: list[dict[str, Any]]) -> dict[str, Array]:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
