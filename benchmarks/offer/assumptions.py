@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from setpoint_gym.benchmarks.offer.question import Question
-from setpoint_gym.benchmarks.offer.search import passes_needed
+from setpoint_gym.benchmarks.offer.search import safe_passes
 from setpoint_gym.inputs.synthetic import is_synthetic
 
 COLUMN_MEANINGS = [
@@ -34,9 +34,9 @@ def assumptions(question: Question, env: Any, priced: bool) -> Iterator[tuple[st
     yield (
         "How sure it is",
         f"You asked for a score of {question.score:g} in {100 * question.confidence:g} % of hours. So that luck does "
-        f"not decide, a capacity had to pass {passes_needed(seeds, question.confidence)} of {seeds} simulated hours. "
-        f"The table's results come from {seeds} other seeds. A simulated hour does not count if an idle fleet would "
-        "have passed it too.",
+        f"not decide, the search took the largest capacity that passed {safe_passes(seeds, question.confidence)} of "
+        f"{seeds} simulated hours. Where none did, it took the best one, if that reached your share. The table's "
+        f"results come from {seeds} other seeds. An hour that an idle fleet would have passed does not count.",
     )
     yield (
         "The state in which each hour begins",

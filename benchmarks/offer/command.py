@@ -40,10 +40,10 @@ def offer(
     for name in arguments.keys() & inspect.signature(find_offer).parameters:
         raise ValueError(f"{name} is not a gym.make argument, so --set does not take it; see setpoint-gym offer --help")
     given_price = price if price is None or os.path.isfile(price) else parse_assignment(f"price={price}")[1]
-    options = {"score": score, "confidence": confidence, "price": given_price, "seeds": seeds, "workers": workers}
+    arguments |= {"score": score, "confidence": confidence, "price": given_price, "seeds": seeds, "workers": workers}
     try:
         with progress_bar("simulated hours") as progress:
-            table = find_offer(env, date, hours, agent, out=out, progress=progress, **options, **arguments)
+            table = find_offer(env, date, hours, agent, out=out, progress=progress, **arguments)
     except TrialError as error:
         typer.echo("".join(error.__notes__), err=True, nl=False)
         say(f"error: {error}", error=True)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +14,7 @@ from setpoint_gym.data.files import FilePath, read_grid
 from setpoint_gym.data.numeric import read_numbers
 from setpoint_gym.data.options import Locale, call_reader
 from setpoint_gym.data.table import Column, Table, find_table
-from setpoint_gym.data.timeline import Timeline, find_timeline, value_columns
+from setpoint_gym.data.timeline import Timeline, find_timeline, shape_of, value_columns
 
 HOUR_NAME, ENDING_NAME = r"^(h|hr|he|hours?( .*)?)$", r"he|end|ending"
 
@@ -60,7 +61,7 @@ def read_prices(
     numeric = [at for at in value_columns(table, timeline) if table.kinds[at] == "number" and at not in clock]
     named = [at for at in table.matching("prices?|mcp|ccp") if at in numeric]
     at = table.only(named or numeric, "the price", "column") if column is None else table.find(column, "column")
-    if table.matching("kwh?") and at in table.matching("kwh?"):
+    if at in table.matching("kwh?"):
         raise ValueError(f"{table.source}: {table.label(at)} is for a kW; multiply it by 1,000 to price a MW")
     if timeline.columns and not clock:
         raise ValueError(f"{table.source}: name the column {table.label(timeline.columns[0])} hour, or remove it")
@@ -77,7 +78,7 @@ def _beginnings(table: Table, timeline: Timeline, clock: list[int], locale: Loca
         if is_ending := np.nanmax(labels) == 24 and np.nanmin(labels) > 0:
             warnings.warn(f"{table.source} counts hours up to 24, so hour 1 is read as 00:00–01:00", stacklevel=2)
     hours = hours - is_ending / 3600  # a second earlier lies inside the period that ends then
-    if not locale.timezone and {*clock} & {*table.matching("utc|gmt")} and len(table.matching("time|datetime")) < 2:
+    if wall and not locale.timezone and _is_in_utc(table, clock[0]):
         warnings.warn(f"{table.source} is in UTC, which is taken as the local time; give timezone=", stacklevel=2)
     if wall and wall.calendar != "clock":
         return np.round(3600 * hours).astype("M8[s]")
@@ -87,3 +88,9 @@ def _beginnings(table: Table, timeline: Timeline, clock: list[int], locale: Loca
             "dates as YYYY-MM-DD"
         )
     return hours % 24
+
+
+def _is_in_utc(table: Table, at: int) -> bool:
+    """A file with a second column of times gives the local ones there, and those have been read."""
+    marked = at in table.matching("utc|gmt") or re.search(r"(Z|UTC|\+00(:?00)?)$", table.cells[at].iloc[0])
+    return bool(marked) and [shape_of(table, each) for each in range(len(table.names))].count("stamp") < 2

@@ -86,9 +86,8 @@ def _costs(schedule: Schedule) -> list[str]:
 
 
 def _inputs(question: Question, env: Any) -> pd.DataFrame:
-    facts = (
-        {name: fact for name, fact in case_facts(env).items() if name not in ("episode", "objective")} if env else {}
-    )
-    rows = [("environment", question.case.env), ("agent", question.entrant.label), *facts.items()]
+    facts = case_facts(env) if env else {}
+    rows = [("environment", question.case.env), ("agent", question.entrant.label)]
+    rows += [(name, fact) for name, fact in facts.items() if name not in ("episode", "objective")]
     rows += [(f"--set {name}", text) for name, text in question.case.shown.items()]
     return pd.DataFrame(rows, columns=["input", "value"])

@@ -1,6 +1,6 @@
 """The method: survey each hour, search it from rest, fit the hours together, and check them on fresh seeds."""
 
-from collections import Counter
+import math
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from setpoint_gym.benchmarks.offer.question import Question
-from setpoint_gym.benchmarks.offer.search import Tally, largest, next_capacity, rounded
+from setpoint_gym.benchmarks.offer.search import Tally, best_capacity, next_capacity, rounded
 from setpoint_gym.benchmarks.offer.trials import Outcome, Simulator, Trial
 from setpoint_gym.checks import Array
 from setpoint_gym.inputs.timing import NoFlexibilityError
 
-CUTS = (0.95, 0.9, 0.8, 0.65, 0.5, 0.25, 0)  # of an hour's capacity from rest, each time that it fails in the schedule
+CUTS = (0.92, 0.84, 0.72, 0.55, 0.35, 0)  # of an hour's capacity from rest, each time that it fails in the schedule
+SCORE_NOISE = 0.005
 MOST_IDLE_PASSES = 0.5
 LEAST_FLEXIBILITY_KW = 1e-3
 MEASURES = ("score", "idle_score", "tracking_loss", "idle_loss", "baseline_kw", "flexibility_kw")
@@ -82,40 +83,48 @@ def _survey(question: Question, schedule: Schedule, envs: dict[int, Any], simula
 def _search_from_rest(question: Question, schedule: Schedule, simulate: Simulator) -> None:
     """Search all hours side by side, so that every worker has something to do."""
     rows = {hour: row for hour, row in schedule.hours.items() if not row.reason}
-    tallies: dict[int, dict[float, Tally]] = {hour: {} for hour in rows}
-
-    def verdicts(hour: int) -> dict[float, bool]:
-        return {capacity: tally.reaches(question.confidence) for capacity, tally in tallies[hour].items()}
-
+    tried: dict[int, dict[float, Tally]] = {hour: {} for hour in rows}
     while trials := [
         Trial(hour, (capacity,), range(question.seeds))
         for hour, row in rows.items()
-        if (capacity := next_capacity(verdicts(hour), row.flexibility_kw))
+        if (capacity := next_capacity(tried[hour], row.flexibility_kw))
     ]:
         for (hour, (capacity,), *_), outcome in zip(trials, simulate(trials), strict=True):
-            tallies[hour][capacity] = _tally(question, outcome.hourly[hour])
+            tried[hour][capacity] = _tally(question, outcome.hourly[hour])
     for hour, row in rows.items():
-        row.offer_kw = row.from_rest_kw = largest(verdicts(hour))
-        if not row.offer_kw:
-            capacity, best = max(tallies[hour].items(), key=lambda item: item[1].passed)
-            nearest = f"at best, {capacity:g} kW passed {best.passed} of {best.counted} simulated hours"
-            row.reason = f"the agent does not reach the score often enough at any capacity; {nearest}"
+        capacity = best_capacity(tried[hour])
+        if (tally := tried[hour][capacity]).is_enough:
+            row.offer_kw = row.from_rest_kw = capacity
+        else:
+            row.reason = f"no capacity reaches the score often enough; {_nearest(capacity, tally)}"
 
 
 def _fit_together(question: Question, schedule: Schedule, simulate: Simulator) -> None:
     """Play the hours one after another, and cut those that then fail, until none does."""
-    failures = Counter[int]()
+    failures: dict[int, list[tuple[float, Tally]]] = {hour: [] for hour in question.hours}
     while failing := [
-        schedule.hours[hour]
+        (schedule.hours[hour], tally)
         for outcome in simulate(_continuous(question, schedule, range(question.seeds)))
         for hour, measures in outcome.hourly.items()
-        if schedule.hours[hour].offer_kw and not _tally(question, measures).reaches(question.confidence)
+        if schedule.hours[hour].offer_kw and not (tally := _tally(question, measures)).is_enough
     ]:
-        for row in failing:
-            row.offer_kw = rounded(row.from_rest_kw * CUTS[failures[row.hour]])
-            failures[row.hour] += 1
+        for row, tally in failing:
+            failures[row.hour].append((row.offer_kw, tally))
+            capacity, best = max(failures[row.hour], key=lambda failure: failure[1].low_score)
+            cutting_helps = tally.low_score >= best.low_score - SCORE_NOISE
+            row.offer_kw = rounded(row.from_rest_kw * CUTS[len(failures[row.hour]) - 1]) if cutting_helps else 0.0
             if not row.offer_kw:
-                row.reason = f"{row.from_rest_kw:g} kW passes from rest, but no capacity does after the hours before it"
+                row.reason = (
+                    f"{row.from_rest_kw:g} kW passes from rest, but nothing does in the continuous run; "
+                    f"{_nearest(capacity, best)}"
+                )
+
+
+def _nearest(capacity_kw: float, tally: Tally) -> str:
+    return (
+        f"the nearest was {capacity_kw:g} kW, which passed {tally.passed} of {tally.counted} simulated hours and "
+        f"would do for a score of {math.floor(100 * tally.low_score) / 100:.2f}"
+    )
 
 
 def _check(question: Question, schedule: Schedule, simulate: Simulator) -> None:
@@ -145,7 +154,7 @@ def _continuous(question: Question, schedule: Schedule, seeds: range) -> list[Tr
 
 
 def _tally(question: Question, measures: dict[str, Array]) -> Tally:
-    return Tally.of(measures["score"], measures["idle_score"], question.score)
+    return Tally.of(measures["score"], measures["idle_score"], question.score, question.confidence)
 
 
 def _without_advice(error: NoFlexibilityError) -> str:

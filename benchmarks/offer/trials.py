@@ -24,7 +24,7 @@ from setpoint_gym.checks import Array
 from setpoint_gym.world import World
 
 Progress = Callable[[int, int], None]
-EXPECTED_TRIALS = 15  # for each hour. The progress bar's total starts from this guess.
+EXPECTED_TRIALS = 12  # for each hour. The progress bar's total starts from this guess.
 
 
 class TrialError(RuntimeError):

@@ -34,9 +34,7 @@ def read(tmp_path, text, **options):
         lines("time,price", "2023-07-15T{h:02}:00-04:00,{price}"),
         lines("date,hour ending,price", "7/15/2023,{end},{price}"),
         lines("time,price", "2023-07-15 {h:02}:00,{h}\n2023-07-15 {h:02}:30,{end}"),
-        lines(
-            "datetime_beginning_utc,datetime_beginning_ept,mcp", "7/15/2023 {end}:00,7/15/2023 {h}:00,{price}", HOURS
-        ),
+        lines("datetime_utc,datetime_ept,mcp", "7/15/2023 {end}:00,7/15/2023 {h}:00,{price}", HOURS),
     ],
 )
 def test_each_layout_gives_the_same_prices(tmp_path, text):
@@ -48,11 +46,9 @@ def test_hours_from_1_to_24_are_read_as_endings_with_a_warning(tmp_path):
         assert read(tmp_path, lines("hour,price", "{end},{price}")) == [12.5, 13.5]
 
 
-@pytest.mark.parametrize(
-    ("header", "row"), [("utc,price", "2023-07-15 {h:02}:00"), ("time,price", "2023-07-15T{h:02}:00Z")]
-)
-def test_utc_needs_a_zone(tmp_path, header, row):
-    text = lines(header, row + ",{price}")
+@pytest.mark.parametrize(("header", "zone"), [("utc,price", ""), ("time,price", "Z")])
+def test_utc_needs_a_zone(tmp_path, header, zone):
+    text = lines(header, "2023-07-15T{h:02}:00" + zone + ",{price}")
     with pytest.warns(UserWarning, match="timezone"):
         read(tmp_path, text)
     assert read(tmp_path, text, timezone="America/New_York") == [16.5, 17.5]

@@ -5,25 +5,35 @@ from math import comb
 import numpy as np
 import pytest
 
-from setpoint_gym.benchmarks.offer.search import Tally, largest, next_capacity, passes_needed
+from setpoint_gym.benchmarks.offer.search import Tally, best_capacity, next_capacity, safe_passes
 
 
-def search(passes, flexibility_kw=100.0):
-    verdicts = {}
-    while capacity := next_capacity(verdicts, flexibility_kw):
-        assert capacity not in verdicts
-        verdicts[capacity] = passes(capacity)
-    return largest(verdicts)
+def search(peak_kw, peak_score):
+    """Hours score evenly within ±0.05 of a mean that falls by 0.2 for each factor of e from the peak."""
+    tried = {}
+    while capacity := next_capacity(tried, flexibility_kw=100.0):
+        assert capacity not in tried
+        scores = peak_score - 0.2 * abs(np.log(capacity / peak_kw)) + np.linspace(-0.05, 0.05, 100)
+        tried[capacity] = Tally.of(scores.clip(0, 1), np.zeros(100), 0.75, 0.9)
+    return best_capacity(tried), tried[best_capacity(tried)]
 
 
-@pytest.mark.parametrize("limit", [15, 99.9, 100, 103, 399, 400, 5000])
-def test_it_finds_the_top_of_a_range_that_small_capacities_miss_too(limit):
-    assert limit / 1.03 <= search(lambda capacity: limit / 1.5 < capacity <= limit) <= limit
+@pytest.mark.parametrize("peak_kw", [5, 30, 99, 100, 170, 2000])
+def test_it_finds_the_far_edge_of_a_hill(peak_kw):
+    sixth_lowest = -0.05 + 0.1 * 5 / 99  # 95 of 100 must pass
+    edge = peak_kw * np.exp((0.85 + sixth_lowest - 0.75) / 0.2)
+    assert edge / 1.03 <= search(peak_kw, 0.85)[0] <= edge
 
 
-def test_it_ends_if_nothing_passes_or_everything_does():
-    assert search(lambda capacity: False) == 0
-    assert search(lambda capacity: True) >= 100_000
+@pytest.mark.parametrize(("peak_score", "is_enough"), [(0.7945, True), (0.7, False)])
+def test_it_finds_the_peak_of_a_hill_that_is_nowhere_safe(peak_score, is_enough):
+    capacity, tally = search(59.5, peak_score)  # midway between two strides
+    assert (capacity, tally.is_enough, tally.is_safe) == (pytest.approx(59.5, rel=0.05), is_enough, False)
+
+
+def test_it_ends_if_everything_passes_or_every_score_is_0():
+    assert search(100, 9)[0] >= 6400
+    assert search(100, -9)[1].passed == 0
 
 
 @pytest.mark.parametrize(("hours", "confidence"), [(100, 0.9), (40, 0.5), (500, 0.99)])
@@ -31,14 +41,14 @@ def test_the_passes_needed_are_the_fewest_that_luck_gives_one_time_in_ten(hours,
     def chance(least):
         return sum(comb(hours, k) * confidence**k * (1 - confidence) ** (hours - k) for k in range(least, hours + 1))
 
-    needed = passes_needed(hours, confidence)
+    needed = safe_passes(hours, confidence)
     assert chance(needed) <= 0.1 < chance(needed - 1)
 
 
 def test_too_few_hours_must_all_pass_and_none_is_not_enough():
-    assert [Tally(*each).reaches(0.9) for each in [(5, 5), (4, 5), (0, 0)]] == [True, False, False]
+    assert [Tally(*each, 0.9, 0).is_safe for each in [(5, 5), (4, 5), (0, 0)]] == [True, False, False]
 
 
 def test_an_hour_that_an_idle_fleet_passes_is_not_counted():
     scores, idle_scores = np.array([0.9, 0.9, 0.7, 0.7]), np.array([0.8, 0.3, 0.8, 0.3])
-    assert Tally.of(scores, idle_scores, 0.75) == (1, 2)
+    assert Tally.of(scores, idle_scores, 0.75, 0.9)[:2] == (1, 2)

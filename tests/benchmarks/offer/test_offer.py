@@ -1,0 +1,207 @@
+"""An offer against closed forms, on a fleet whose limits are known, and through the command on the real ones."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from setpoint_gym.agents import BatchAgent
+from setpoint_gym.benchmarks import evaluate
+from setpoint_gym.benchmarks.cli import main
+from setpoint_gym.benchmarks.offer import find_offer, trials
+from setpoint_gym.benchmarks.offer.question import looped
+from setpoint_gym.data import Series
+from setpoint_gym.fleets import Fleet, Loads, NoFlexibilityError
+
+PORTS, HOUSES, DAY = "SetpointEVPilot-bandit-v0", "SetpointTCLField-bandit-v0", "2023-07-15"
+QUICK = ["--date", DAY, "--hours", "12-13", "--seeds", "6", "--set", "step_seconds=30", "--set", "n_loads=40"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heater(Fleet):
+    """It gives up to ±100 kW at once, and `tired_kw` after its first hour. No run may reach into a dead hour."""
+
+    n_loads: int = 1
+    start: Any = None
+    tired_kw: float = 100
+    dead_hour: int = -1
+
+    def __post_init__(self):
+        if 0 <= self.dead_hour - int(self.start[-5:-3]) < self.horizon * self.step_seconds / 3600:
+            raise NoFlexibilityError("it is <b>off</b>; choose another start", 7.0)
+
+    def draw(self, streams):
+        return Heating(self, len(streams))
+
+    def nominal_response(self):
+        return (100.0,)
+
+    def peak_kw(self):
+        return 100.0
+
+    def limits(self):
+        return {"response": (0, 100), "load_state": (0, 1)}
+
+
+class Heating(Loads):
+    def __init__(self, fleet, batch):
+        self.fleet, self.seconds, self.baseline_kw = fleet, 0, 150.0
+        self.response, self.state = np.full((batch, 1), 100.0), np.zeros((batch, 1))
+        self.flexibility_kw, self.travel = np.full(batch, 100.0), np.zeros(batch)
+
+    def step(self, signal):
+        self.seconds += self.fleet.step_seconds
+        limit = 100 if self.seconds <= 3600 else self.fleet.tired_kw
+        self.travel += np.abs(signal[:, 0])
+        return (100 * signal[:, 0]).clip(-limit, limit)
+
+    def totals(self):
+        return {"travel": self.travel}
+
+
+class Obedient(BatchAgent):
+    def decide(self, obs):
+        return obs["preview"] / 100
+
+
+def heater_offer(hours="12-14", size=1.0, **more):
+    """At a signal of ±1 and a capacity C above 100 kW, the error is C − 100, so the score is 100 / C."""
+    settings = {"fleet": Heater, "signal": size * np.resize([1, -1], 288), "step_seconds": 300, "preview": 1}
+    return find_offer(HOUSES, DAY, hours, Obedient, **{"seeds": 4} | settings | more)
+
+
+@pytest.mark.parametrize("score", [0.75, 0.5])
+def test_the_offer_and_its_figures_follow_the_closed_form(score):
+    table = heater_offer(score=score, price=[40, 60])
+    assert table["hour"].tolist() == [12, 13]
+    assert table["offer_kw"].between(100 / score / 1.03, 100 / score).all()
+    share = 100 / table["offer_kw"]
+    np.testing.assert_allclose(table["score"], share, atol=1e-4)
+    np.testing.assert_allclose(table["loss_reduction"], 1 - (1 - share) ** 2, atol=1e-4)
+    np.testing.assert_allclose(table["earnings"], [4, 6], rtol=1e-3)  # MW × score is 0.1
+    assert table[["baseline_kw", "pass_rate", "idle_score"]].to_numpy().tolist() == [[150, 1, 0]] * 2
+
+
+def test_an_hour_is_cut_if_the_hour_before_leaves_the_fleet_tired():
+    first, second = heater_offer(tired_kw=80).itertuples()
+    assert first.offer_kw == first.from_rest_kw == second.from_rest_kw
+    assert 0.85 * 80 / 0.75 < second.offer_kw <= 80 / 0.75
+    spent = heater_offer(tired_kw=1).iloc[1]
+    assert spent["offer_kw"] == 0
+    assert "passes from rest, but nothing does in the continuous run" in spent["reason"]
+
+
+def test_an_hour_without_flexibility_offers_0_and_says_why(tmp_path):
+    table = heater_offer("11-14", dead_hour=12, price=50, out=tmp_path)
+    assert (table["offer_kw"] > 0).tolist() == [True, False, True]
+    assert table.loc[1, ["baseline_kw", "earnings", "reason"]].tolist() == [7, 0, "it is <b>off</b>"]
+    assert "12:00–13:00 offers 0: it is &lt;b&gt;off" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_hour_that_an_idle_fleet_passes_offers_0():
+    (hour,) = heater_offer("12-13", size=0.1).itertuples()
+    assert (hour.offer_kw, hour.idle_score) == (0, pytest.approx(1 - 0.1 / 0.55, abs=1e-4))
+    assert "an idle fleet would reach" in hour.reason
+
+
+def test_the_check_plays_other_seeds_and_a_second_run_plays_only_what_is_missing(tmp_path, monkeypatch):
+    first, journal = heater_offer(out=tmp_path), tmp_path / "trials.jsonl"
+    lines = journal.read_text().splitlines(keepends=True)
+    seeds = [json.loads(line)["seed"] for line in lines]
+    assert (set(seeds[:-8]), set(seeds[-8:])) == ({0, 1, 2, 3}, {4, 5, 6, 7})
+    journal.write_text("".join(lines[:-2]) + lines[-2][:20])
+    played, play = [], trials.play
+    monkeypatch.setattr(trials, "play", lambda *given: played.extend(given[2]) or play(*given))
+    pd.testing.assert_frame_equal(heater_offer(out=tmp_path), first)
+    assert played == [6, 7]
+    with pytest.raises(FileExistsError, match="differs in signal"):
+        heater_offer(size=0.9, out=tmp_path)
+    pd.testing.assert_series_equal(pd.read_csv(tmp_path / "offer.csv")["offer_kw"], first["offer_kw"])
+
+
+def test_a_looped_record_lets_a_run_start_anywhere():
+    series = looped(Series(np.arange(4.0), 1800), hours=3)
+    assert series.values.tolist() == [0, 1, 2, 3, 0, 1, 2, 3, 0]
+    assert series.window_starts(6).tolist() == [0, 1, 2, 3]
+
+
+def test_window_picks_the_part_of_the_signal():
+    signal = np.resize([1, -1], 576) * np.repeat([0.1, 1], 288)
+    offers = [heater_offer("12-13", signal=signal, window=part)["offer_kw"].item() for part in [(0, 0.5), (0.5, 1)]]
+    assert offers == [0, pytest.approx(100 / 0.75, rel=0.03)]
+
+
+def test_the_command_writes_the_same_offer_with_workers(tmp_path, capsys):
+    for workers in "12":
+        options = ["--price", "66", "--score", "0.6", "--workers", workers, "--out", str(tmp_path / workers)]
+        assert main(["offer", "--env", PORTS, *QUICK, *options]) == 0
+    assert (tmp_path / "1" / "offer.csv").read_text() == (tmp_path / "2" / "offer.csv").read_text()
+    (hour,) = pd.read_csv(tmp_path / "1" / "offer.csv").itertuples()
+    assert hour.offer_kw > 0
+    assert f"Offer {hour.offer_kw:g} kW" in capsys.readouterr().out
+    page = (tmp_path / "1" / "report.html").read_text(encoding="utf-8")
+    assert all(each in page for each in ("PJM-style", "cars present", "kWh that the cars lacked", "from rest"))
+
+
+def test_a_day_without_flexibility_still_gets_its_files(tmp_path):
+    cold = ["--set", "weather=10", "--set", "mode=cooling"]
+    assert main(["offer", "--env", HOUSES, *QUICK, *cold, "--out", str(tmp_path)]) == 0
+    (hour,) = pd.read_csv(tmp_path / "offer.csv").itertuples()
+    assert (hour.offer_kw, hour.baseline_kw, hour.outdoor_temperature) == (0, 0, 10)
+    assert "No hour can be offered" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_offer_holds_on_another_day_and_twice_the_offer_does_not(published):
+    day, other_day = (published / "signals" / f"pjm_regd_day{each}.csv" for each in ("", "2"))
+    offer_kw = find_offer(PORTS, DAY, "12-13", seeds=50, signal=day)["offer_kw"].item()
+    hour = {"signal": other_day, "start": f"{DAY} 12:00", "horizon": 360}
+    once, twice = (evaluate(PORTS, "priority-stack", 50, capacity_kw=k * offer_kw, **hour) for k in (1, 2))
+    assert (once["pjm_precision"] >= 0.75).mean() >= 0.75 > 0.4 > (twice["pjm_precision"] >= 0.75).mean()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--date", "15/07/2023"], "YYYY-MM-DD"),
+        (["--date", "2023-02-30"], "YYYY-MM-DD"),
+        (["--hours", "18-12"], "the earlier first"),
+        (["--hours", "12-25"], "whole hours of one day"),
+        (["--score", "75"], "at most 1"),
+        (["--confidence", "90"], "at most 0.999"),
+        (["--price", "-3"], "at least 0"),
+        (["--price", "missing.csv"], "missing.csv"),
+        (["--env", "SetpointTCL-bandit-v0"], "use a field or pilot id"),
+        (["--agent", "ppo"], "setpoint-gym train"),
+        (["--agent", "cogd"], "cannot work with bandit"),
+        (["--set", "capacity_kw=5"], "what it searches for"),
+        (["--set", "score=0.5"], "not a gym.make argument"),
+        (["--set", "step_seconds=7"], "must divide an hour"),
+        (["--set", "signal=[0.5, -0.5]"], "at least an hour"),
+        (["--set", "n_lods=5"], "did you mean 'n_loads'"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_no_folder(options, message, tmp_path, capsys):
+    assert main(["offer", "--env", HOUSES, *QUICK, *options, "--out", str(tmp_path / "offer")]) == 2
+    assert message in capsys.readouterr().err.splitlines()[-1]
+    assert not (tmp_path / "offer").exists()
+
+
+def test_another_commands_report_is_not_overwritten(tmp_path):
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(FileExistsError, match="from elsewhere"):
+        heater_offer(out=tmp_path)
+    assert (tmp_path / "report.html").read_text() == "mine"
+
+
+def test_an_agent_that_crashes_is_named_with_its_traceback(tmp_path, capsys):
+    (tmp_path / "bad.py").write_text(
+        "from setpoint_gym.agents import Agent\nclass Bad(Agent):\n    act = lambda *_: 1 / 0"
+    )
+    options = ["--agent", f"{tmp_path / 'bad.py'}:Bad", "--out", str(tmp_path / "offer")]
+    assert main(["offer", "--env", PORTS, *QUICK, *options]) == 1
+    printed = capsys.readouterr().err
+    assert 'bad.py", line 3' in printed
+    assert "ZeroDivisionError" in printed.splitlines()[-1]
