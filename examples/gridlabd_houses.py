@@ -233,7 +233,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--houses", type=int, default=100, help="(default: 100)")
     parser.add_argument("--rounds", type=int, default=720, help="of 10 s each (default: 720)")
     parser.add_argument("--signal", default="synthetic", help="a file with a regulation signal (default: synthetic)")
-    parser.add_argument("--seeds", type=int, default=1, help="runs for each agent; the first is drawn (default: 1)")
+    parser.add_argument("--seeds", type=int, default=4, help="runs for each agent; the first is drawn (default: 4)")
     parser.add_argument("--picture", type=Path, default="gridlabd_houses.png", help="(default: gridlabd_houses.png)")
     given = parser.parse_args(arguments)
     if min(given.houses, given.rounds, given.seeds) < 1 or given.outdoor <= 25:
