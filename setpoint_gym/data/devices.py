@@ -172,7 +172,8 @@ def _names(rows: list[list[str]], top: int) -> tuple[list[str], int]:
     names = [name or upper for name, upper in zip(names, above, strict=True)]  # Cells merged down over two rows.
     below = rows[top + 1] if top + 1 < len(rows) else []
     units = ["" if _is_label(name) else cell.strip("()[]") for name, cell in zip(names, below, strict=False)]
-    if "number" not in map(kind_of, below) and any(words(unit) and is_unit(unit) for unit in units):
+    dashes = any(below) and all(cell.strip("()[]") in ("", "-", "–") for cell in below)  # A dash stands for "no unit".
+    if dashes or ("number" not in map(kind_of, below) and any(words(unit) and is_unit(unit) for unit in units)):
         return [
             f"{name} ({unit})" if unit.strip("-–") else name for name, unit in zip(names, units, strict=True)
         ], top + 2

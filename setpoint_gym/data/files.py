@@ -42,6 +42,7 @@ _FORMATS = {
     rb"\xd0\xcf\x11\xe0": read_xls,
     rb"PAR1[\x00-\x1f]": read_parquet,
     rb"(?s)MATLAB \d\.\d MAT-file|.{124}(\x00\x01IM|\x01\x00MI)": read_matlab,
+    rb"(?s)\0{4}.{8}\0{4}.\0{3}[A-Za-z]": read_matlab,  # Version 4 starts with its first matrix.
 }
 _UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from setpoint_gym.checks import check_name, check_number
-from setpoint_gym.data.cells import words
+from setpoint_gym.data.cells import SAMPLE_ROWS, words
 from setpoint_gym.data.clocks import WallClock, to_seconds
 from setpoint_gym.data.files import FilePath, read_grid
 from setpoint_gym.data.layout import find_table
 from setpoint_gym.data.options import Locale, call_reader, name_pattern
 from setpoint_gym.data.plausible import check_frequency
 from setpoint_gym.data.records import Record, read_record
-from setpoint_gym.data.table import Column
+from setpoint_gym.data.table import Column, Table
 from setpoint_gym.data.timeline import Timeline
 from setpoint_gym.inputs.series import Series, nominal_frequency
 
@@ -58,6 +58,7 @@ def read_frequency(
     if nominal_hz not in (None, 50, 60):
         raise ValueError(f"nominal_hz={nominal_hz!r} must be 50 or 60")
     table = find_table(*read_grid(path, sheet, decimal, [name_pattern(column, _NAMES)]))
+    locale = replace(locale, decimal=decimal or _decimal_mark(table))
     record = read_record(table, column, time, locale, _NAMES, "the frequency")
     series = _in_hz(record, unit, nominal_hz, _FILE_ADVICE).series(step_seconds)
     check_frequency(series, record.header if column is None else "")
@@ -103,6 +104,13 @@ def frequency_signal(series: Series, droop_hz: float = 0.2, deadband_hz: float =
             f"{series.name} never leaves deadband_hz={deadband_hz:g}, so the signal is always 0", stacklevel=2
         )
     return replace(series, values=np.sign(shortfall) * size)
+
+
+def _decimal_mark(table: Table) -> str | None:
+    """Return the mark in 50,012, which groups thousands only in a column of mHz."""
+    cells = table.cells.head(SAMPLE_ROWS).to_numpy().flat
+    marks = {cell[2] for cell in cells if re.fullmatch(r"(49|50|59|60)[.,]\d{3}", cell)}
+    return marks.pop() if len(marks) == 1 and not table.matching("mhz") else None
 
 
 def _as_record(series: Series) -> Record:

@@ -120,14 +120,15 @@ def _footer_start(body: pd.DataFrame, usual: pd.Series) -> int:
     while stop > 1:
         row = rows[stop - 1]
         filled = [cell for cell in row if cell]
-        fitting = [kind for at, kind in usual.items() if kind_of(row[at]) == kind]
+        fitting = {at: row[at] for at, kind in usual.items() if kind_of(row[at]) == kind}
         wordy = kind_of(filled[0]) == "text" and (len(filled[0].split()) > 2 or ":" in filled[0])
         # A lone word under a bare column may be a mistyped value, so only a phrase counts as a note there.
         note = len(filled) == 1 and kind_of(filled[0]) == "text" and (len(usual) > 1 or len(filled[0].split()) > 2)
         # Prose that holds a separator falls into several cells, and one of them can be a year.
         apart = lines[stop - 1] - lines[stop - 2] > 1 or kind_of(rows[stop - 2][0]) == "text"
         prose = 0 in usual.index and kind_of(row[0]) == "text" and len(usual) > 1 and (wordy or apart)
-        if "time" in fitting or not (note or FOOTER.match(filled[0]) or (prose and (not fitting or (wordy and apart)))):
+        prose = prose and all(re.fullmatch(r"(19|20)\d\d", cell) and wordy and apart for cell in fitting.values())
+        if any(usual[at] == "time" for at in fitting) or not (note or prose or FOOTER.match(filled[0])):
             break
         stop -= 1
     return stop

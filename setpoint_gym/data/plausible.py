@@ -28,11 +28,13 @@ _IDS = ("id", "device_id", "serial")
 # The lowest and highest usual value in a column of devices, by how its name ends, and the usual mistake.
 _USUAL = {
     "rated_kw": (0.05, 100, "W or Btu/h"),
-    "_kw": (0, 400, "W"),
+    "kw": (0, 400, "W"),
     "capacity_kwh": (1, 1500, "Wh"),
     "lockout_seconds": (20, 3600, "minutes"),
     "litres": (5, 5000, "m³"),
     "temperature": (-50, 95, "°F or kelvin"),
+    "resistance": (0.02, 100, "°C/W"),
+    "capacitance": (0.02, 300, "kJ/°C or Wh/°C"),
     "comfort_band": (0.05, 15, "another unit"),
     "cop": (0.8, 8, "Btu/Wh, as an EER or SEER is"),
 }
@@ -146,7 +148,7 @@ def check_devices(devices: pd.DataFrame) -> None:
 
     for name, column in devices.items():
         values = column.to_numpy()
-        ending = next((ending for ending in _USUAL if f"_{name}".endswith(f"_{ending.lstrip('_')}")), None)
+        ending = next((ending for ending in _USUAL if f"_{name}".endswith(f"_{ending}")), None)
         if column.dtype.kind == "f" and ending:
             low, high, mistake = _USUAL[ending]
             if (odd := (values > high) | ((values < low) & (values > 0))).any():

@@ -14,7 +14,7 @@ Column = str | int
 
 __getattr__ = released_names(__name__)
 
-_WITH_UNIT = re.compile(r"([-+−]?[\d.,]+)(?: ?([kM]?Wh|kW|MW|m?Hz|[°º] ?[CF]|%)| (W|K|L))")
+_WITH_UNIT = re.compile(r"([-+−]?[\d.,]+)(?: ?((?i:k?wh|kw)|MWh|MW|m?Hz|[°º] ?[CF]|%)| (W|K|L))")
 
 
 @dataclass(frozen=True, eq=False)

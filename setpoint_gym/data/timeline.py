@@ -10,13 +10,14 @@ import pandas as pd
 
 from setpoint_gym.checks import Array
 from setpoint_gym.data import clocks
-from setpoint_gym.data.cells import MISSING, words
+from setpoint_gym.data.cells import MISSING, SAMPLE_ROWS, words
 from setpoint_gym.data.numeric import read_numbers
 from setpoint_gym.data.options import Locale
 from setpoint_gym.data.table import Column, Table
 from setpoint_gym.data.times import DAY, Times, is_compact, read_times, times_from_numbers
 
 _DATE_NAME = r"date|datum|dato|fecha"
+_DAY_OF_YEAR = r"^(doy|day of (the )?year|jday|julian day)$"
 _TIME_NAME = (
     r"time(stamp)?|date(time|num)?|datum|zeit(stempel|punkt)?|tijd|tid|epoch|unix|elapsed"
     r"|^(t( s| min| h)?|ts|utc|s|secs?|seconds?|minutes?|hours?)$"
@@ -25,13 +26,13 @@ _MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?"
 _PLAIN_TIME_NAME = r"^(time|timestamp|date ?time|date|datum|zeit|zeitstempel|fecha|horodatage)( utc)?$"
 _UTC_NAME = r"\b(utc|gmt)\b(?! ?\d)"  # "GMT-07:00" names another zone.
 _LOCAL_NAME = r"local\w*|lokal\w*|lst|[ecmp][psd]t|ces?t|dk"
-_COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|sequence|position|unnamed 0)$"
+_COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|sequence|position|record( rn)?|unnamed 0)$"
 _UNIT_SECONDS = {"ms|milliseconds?": 1e-3, "s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 _PARTS = (
     "year|yr|yyyy|yy|jahr|annee|an|ano|anno|jaar",
     "month|mo|mm|m|monat|mois|mes|mese|maand",
     "day|dy|dd|d|tag|jour|dia|giorno|dag",
-    "(hour|hr|he|hh|h|hhmm|stunde|heure|hora|ora|uur|time)( ending| beginning| utc| lst)?",
+    "(hour|hr|he|hh|h|hhmm|stunde|heure|hora|ora|uur|time|[ecmp]st)( ending| beginning| utc| lst)?",
     "minute|min|mi|mn|mm mn",
     "second|sec|ss",
 )
@@ -70,7 +71,7 @@ def value_columns(table: Table, timeline: Timeline) -> list[int]:
     columns = [at for at, kind in enumerate(table.kinds) if at not in timeline.columns and kind != "time"]
     if not columns:
         raise ValueError(f"{table.source} has times but no column of values")
-    return [at for at in columns if not _numbers_rows(table, at)] or columns
+    return [at for at in columns if not _numbers_rows(table, at) and at not in table.matching(r"id$")] or columns
 
 
 def find_columns(table: Table, names: Column | list[Column], option: str) -> list[int]:
@@ -90,7 +91,10 @@ def joined(table: Table, columns: list[int]) -> pd.Series:
     if len(parts) == 1:
         return parts[0]
     missing = np.any([part.isin(MISSING) for part in parts], axis=0)
-    if len(columns) > 2 and not shape_of(table, columns[0]):  # The date is a year, a month and a day.
+    if columns[1] in table.matching(_DAY_OF_YEAR):
+        dates = pd.to_datetime(parts[0] + "-" + parts[1], format="%Y-%j", errors="coerce")
+        parts[:2] = [dates.dt.strftime("%Y-%m-%d").astype(object).fillna(parts[1])]
+    elif len(columns) > 2 and not shape_of(table, columns[0]):  # The date is a year, a month and a day.
         parts[:3] = [parts[0] + "-" + parts[1] + "-" + parts[2]]
     day, *clock = parts
     day = day.map({text: re.sub(rf"{_MIDNIGHT}$", "", text) for text in day.unique()}).astype(object)
@@ -218,7 +222,11 @@ def _time_columns(table: Table) -> list[int]:
         return [next((at for at in table.matching("utc|gmt") if at in changing), changing[0])]
     parts = _part_columns(table)
     day = parts[0] + parts[1] + parts[2] if all(parts[:3]) and not dates else dates[:1]
-    clock = times_of_day[:1] or (parts[3] + parts[4] + parts[5] if day and parts[3] else [])
+    if not day and parts[0] and (days_of_year := table.matching(_DAY_OF_YEAR)):
+        day = parts[0] + days_of_year[:1]
+    # In a table with one row a day, a column H is no hour.
+    daily = bool(day) and len(table.cells) > 2 and not table.cells[day].head(SAMPLE_ROWS).duplicated().any()
+    clock = times_of_day[:1] or (parts[3] + parts[4] + parts[5] if day and parts[3] and not daily else [])
     if day or clock:
         return day + clock
     if len(table.names) == 1:

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from setpoint_gym.data.cells import plain, words
+from setpoint_gym.data.cells import LONGEST_VALUE, plain, words
 
 
 class Conversion(NamedTuple):
@@ -59,6 +59,8 @@ def is_unit(text: str) -> bool:
 
 def conversion(header: str) -> Conversion:
     """Return the argument that a header such as "Rated (W)" stands for, or refuse a unit that cannot be used."""
+    if len(header) > LONGEST_VALUE:
+        raise ValueError("this is too long to be the name of an argument; shorten it")
     name, given = _name_and_unit(header)
     if given is None:
         return Conversion(name)

@@ -9,13 +9,15 @@ import pandas as pd
 from setpoint_gym.data.formats.nested import read_nested
 from setpoint_gym.data.formats.source import Source
 
-_SPACE = re.compile(r"\s*")
+# What may stand around a document: white space, lines of comment, and the fence of a Markdown block.
+_BETWEEN = re.compile(r"(?:\s+|(?://|```).*)*+")
 
 
 def is_json(text: str) -> bool:
     """Tell JSON from a table whose title or header begins with a bracket."""
-    bare_list = re.match(r'\s*\[\s*([-\d"\]]|null|NaN)', text) and text.rstrip().endswith("]")
-    return bool(bare_list or re.match(r'\s*(\{\s*["}]|\[\s*[\[{])', text))
+    text = text[_next_document(text, 0) :]
+    bare_list = re.match(r'\[\s*([-\d"\]]|null|NaN)', text) and text.rstrip().endswith("]")
+    return bool(bare_list or re.match(r'\{\s*["}]|\[\s*[\[{]', text))
 
 
 def read_json(text: str, source: Source) -> pd.DataFrame:
@@ -23,7 +25,7 @@ def read_json(text: str, source: Source) -> pd.DataFrame:
     documents: list[Any] = []
     end = 0
     try:
-        while (start := _SPACE.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+        while (start := _next_document(text, end)) < len(text):
             document, end = decoder.raw_decode(text, start)
             documents.append(document)
         return read_nested(documents if len(documents) > 1 else documents[0], source)
@@ -33,3 +35,8 @@ def read_json(text: str, source: Source) -> pd.DataFrame:
         raise ValueError(f"{source.name}, line {error.lineno}, column {error.colno}: not valid JSON; {cause}") from None
     except RecursionError:
         raise ValueError(f"{source.name} is nested too deeply to hold a table") from None
+
+
+def _next_document(text: str, start: int) -> int:
+    between = _BETWEEN.match(text, start)
+    return between.end() if between else start

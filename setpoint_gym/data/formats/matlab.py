@@ -20,7 +20,8 @@ _ARRAY_CLASSES = (b"double", b"single", b"int", b"uint", b"logical", b"char", b"
 def read_matlab(source: Source) -> pd.DataFrame:
     objects: list[str] = []
     try:
-        variables = _load_hdf5(source, objects) if source.content.startswith(b"MATLAB 7.3") else _load(source)
+        is_hdf5 = source.content.startswith(b"MATLAB 7.3") or source.content[124:128] == b"\0\2IM"
+        variables = _load_hdf5(source, objects) if is_hdf5 else _load(source)
     except (matlab.MatReadError, OSError, TypeError, IndexError, KeyError, zlib.error) as error:
         raise ValueError(f"{source.name} is not a readable MATLAB file ({error}); save it again") from None
     tree = _plain({name: value for name, value in variables.items() if not name.startswith("__")}, objects)

@@ -6,6 +6,7 @@
 | records by key | `{"house 1": {"rated_kw": …}, …}` |
 | columns | `{"time": […], "value": […]}` |
 | columns by key | `{"value": {"2024-07-01 00:00": …, …}}` |
+| pairs | `[{"2024-07-01 00:00": …}, …]` |
 | rows | `[[…, …], …]`, with the names in the first row or in a list `columns` or `fields` beside it |
 
 A table is known by its path, the keys that lead to it. The lists under one path, such as those of several days, join.
@@ -17,6 +18,7 @@ from itertools import islice, zip_longest
 from typing import Any
 
 from setpoint_gym.data.cells import kind_of
+from setpoint_gym.data.formats.source import MAX_COLUMNS
 
 Path = tuple[str, ...]
 Columns = dict[str, list[Any]]
@@ -55,6 +57,9 @@ def _tables_in(node: dict[str, Any], path: Path, dates: dict[str, str]) -> Itera
             keyed[key] = value
         elif isinstance(value, dict) and not _holds_records(value):
             yield from _tables_in(value, (*path, key), dates)
+        elif isinstance(value, list) and isinstance(first, dict) and len(first) == 1 and _is_keyed(first):
+            pairs = [pair for item in value if isinstance(item, dict) for pair in item.items()]
+            yield (*path, key), _rows([[_key_name(pairs[0][0]), key or "value"], *map(list, pairs)], key, {})
         elif isinstance(first, dict):
             yield from _records(value, (*path, key), dates)
         elif isinstance(first, list) and isinstance(value, list):
@@ -79,6 +84,8 @@ def _records(records: list[Any] | dict[str, Any], path: Path, dates: dict[str, s
     records = [record for record in records if isinstance(record, dict)]
     flat = [scalars(record) for record in records]
     names = dict.fromkeys(name for record in flat for name in record)
+    if len(names) > MAX_COLUMNS:  # The records have nothing in common.
+        return
     columns = {name: [record.get(name) for record in flat] for name in names}
     yield path, {name: [date] * len(flat) for name, date in dates.items()} | columns
     for record in records:

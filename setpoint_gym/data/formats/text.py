@@ -66,7 +66,10 @@ def read_text(text: str, source: Source, decimal: str | None) -> tuple[pd.DataFr
 def _fields(line: str, separator: str) -> list[str]:
     if separator == _SPACES:
         return line.split()
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # A field is too long for the csv module. pandas will read it, given enough columns.
+        return line.split(separator) if '"' not in line else _fields(line[:_SAMPLE_CHARACTERS], separator)
 
 
 def _find_separator(lines: list[str], decimal: str | None) -> str:

@@ -122,3 +122,11 @@ def test_a_fault_is_named(write, text, message):
 def test_a_row_that_is_left_out_is_named(write, text, message):
     with pytest.warns(UserWarning, match=message):
         np.testing.assert_array_equal(read_devices(write(text))["cop"], [3, 4])
+
+
+def test_dashes_for_units_are_no_device(write):
+    assert read_devices(write("id,cop,rated_kw\n,-,-\nA,3,4\n"))["id"].tolist() == ["A"]
+
+
+def test_a_unit_in_every_cell_is_converted(write):
+    assert read_devices(write("id,rated\nA,3500 W\nB,4000 W\n"))["rated_kw"].tolist() == [3.5, 4]

@@ -39,6 +39,7 @@ DOCUMENTS = {
     "beside a longer table": {"years": [{"year": 2000 + i, "mean": 0.5} for i in range(9)], "data": RECORDS},
     "columns": {"site": 4, "data": {"time": TIMES, "signal": VALUES}},
     "keyed by time": {"parameter": {"signal": dict(ROWS)}},
+    "pairs": {"signal": [{stamp: value} for stamp, value in ROWS]},
     "rows": {"values": ROWS},
     "rows under a header": [["time", "signal"], *ROWS],
     "rows with fields": {"fields": [{"id": "time"}, {"id": "signal"}], "records": ROWS},
@@ -47,6 +48,7 @@ DOCUMENTS = {
 TEXTS = {name: json.dumps(document) for name, document in DOCUMENTS.items()}
 TEXTS |= {way: FRAME.to_json(orient=way, date_format="iso") for way in ("index", "split", "table")}
 TEXTS["columns by key"] = FRAME.to_json(date_format="iso")
+TEXTS["fenced"] = f"```json\n// exported\n{TEXTS['records']}\n```\n"
 TEXTS["lines"] = "\n".join(map(json.dumps, RECORDS))
 
 
@@ -199,6 +201,11 @@ def test_parquet_sessions_keep_their_zone_and_may_have_durations(write):
 def test_matlab_variables_give_the_signal(tmp_path, variables, options):
     savemat(tmp_path / "data.mat", variables, do_compression=True)
     assert_signal(read_signal(tmp_path / "data.mat", **options))
+
+
+def test_matlab_4_is_read(tmp_path):
+    savemat(tmp_path / "data.mat", {"t": DATENUMS, "y": VALUES}, format="4")
+    assert_signal(read_signal(tmp_path / "data.mat"))
 
 
 def test_matlab_7_3_is_read_and_its_objects_are_pointed_out(tmp_path):

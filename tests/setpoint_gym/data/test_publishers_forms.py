@@ -29,6 +29,7 @@ WEATHER = {
     ),
     "parts of times": ("-BEGIN-\nT2M  at 2 m (C)\n-END-\nYEAR,MO,DY,HR,T2M,PS", "%Y,%m,%d,%H,{c},98.1", "", {}),
     "spaces": ("#YY MM DD hh mm WSPD ATMP\n#yr mo dy hr mn m/s degC", "%Y %m %d %H %M 3.5 {c}", "", {"column": 6}),
+    "days of the year": ("Year,DOY,MST,Air Temperature [deg C]", "%Y,%j,%H%M,{c}", "", {}),
     "no header": ("", "%Y %m %d %H {tenths} -9999", "", {"time": [0, 1, 2, 3], "column": 4, "scale": 0.1}),
     "hours and minutes run together": ("date,hhmm,temp", "%Y%m%d,%H%M,{c}", "", {}),
     "a table of the site first": ("lat,lon,zone\n48.2,20.4,GMT\n\ntime,temperature (°C)", "%Y-%m-%dT%H:%M,{c}", "", {}),
@@ -75,11 +76,22 @@ def test_frequency_between_a_header_and_a_trailer_record(write):
     assert (frequency.values.tolist(), frequency.step_seconds) == ([50.01, 49.98, 49.9], 15)
 
 
+def test_three_decimals_of_a_frequency_are_no_thousands(write):
+    text = "DATE;TIME;FREQUENCY_[HZ]\n13.01.2024;00:00:00;50,012\n13.01.2024;00:00:01;49,998\n"
+    assert read_frequency(write(text)).values.tolist() == [50.012, 49.998]
+
+
+def test_a_value_beside_words_is_not_taken_for_a_legend(write):
+    with pytest.raises(ValueError, match="line 6: 'see the note'"):
+        read_weather(write("time,temp\n0:00,20\n1:00,21\n2:00,22\n\nsee the note,23\n"))
+
+
 STAY = [(datetime(2024, 5, 14, 18), datetime(2024, 5, 14, 20, 30), 12.5)]
 START, END = "2024-05-14 18:00", "2024-05-14 20:30"
 SESSIONS = {
     "names cleaned by R": f"start,end,energy_k_wh\n{START},{END},12.5",
     "semicolons in text": f"start,end,kwh,networks,,\n{START},{END},12.5,A; B; C; D; E; F,,shared",
+    "a very long cell": f'start,end,kwh,curve\n{START},{END},12.5,"{"16.0, " * 30_000}"',
     "bars in text": f"start,end,kwh,tags\n{START},{END},12.5,a|b",
     "commas in text": f"start;end;kwh;ports\n{START};{END};12,5;1,2,3,4,5,6,7,8",
     "french": f"Date de début;Heure de début;Date de fin;Durée (sec);L'énergie (Wh)\n{START};18;{END};9000;12500",
