@@ -49,8 +49,7 @@ def test_the_link_is_late_and_lossy(example):
 
 
 def test_the_stack_removes_most_of_the_loss(example, tmp_path, capsys):
-    example.main(
-        ["--agent", "priority-stack", "--rounds", "240", "--seeds", "2", "--picture", str(tmp_path / "houses.png")]
-    )
-    assert float(re.search(r"loss reduction: (.*)%", capsys.readouterr().out)[1]) > 70
+    short_form = ["--agent", "priority-stack", "--rounds", "240", "--seeds", "2"]
+    example.main([*short_form, "--picture", str(tmp_path / "houses.png")])
+    assert float(re.search(r"loss reduction: (.*?)%", capsys.readouterr().out)[1]) > 70
     assert (tmp_path / "houses.png").read_bytes().startswith(b"\x89PNG")
