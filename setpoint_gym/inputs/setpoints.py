@@ -141,7 +141,7 @@ class RecordedSignal:
         if (peak := np.abs(series.values).max()) > SIGNAL_LIMIT:
             raise ValueError(
                 f"signal must lie in [-1, 1], but {series.name} reaches {peak:g}; if it is in MW or kW, "
-                "divide it by the capacity, and give that as capacity_kw="
+                "divide it by the capacity (a file takes the option scale=1/capacity), and give capacity_kw="
             )
         self._values_per_round = step_seconds / series.step_seconds
         self._starts = starts_within(series, window, int(np.ceil(horizon * self._values_per_round - 1e-9)))
