@@ -86,7 +86,7 @@ def _seconds(text: str, minutes_first: bool) -> float | None:
     if clock := _CLOCK.fullmatch(text.removesuffix(" h")):
         days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in clock.groups("0"))
         total = 86_400 * days + 3600 * hours + 60 * minutes + seconds
-        return sign * (total / 60 if minutes_first and clock[4] is None else total)
+        return sign * (total / 60 if minutes_first and not (clock[1] or clock[4]) else total)
     if iso := re.fullmatch(r"p(\d+d)?(?:t(.+))?", text):
         text = "".join(iso.groups(""))
     text = re.sub(r"(?<=\dh)(\d\d)$", r"\1min", text)  # 2h30

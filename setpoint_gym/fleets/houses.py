@@ -56,6 +56,10 @@ class HouseFleet(SwitchingFleet, ThermalFleet):
         if self.exact_baseline is None:
             self._set("exact_baseline", self.has_mass)
         check_flag("exact_baseline", self.exact_baseline)
+        if (warmest := self.spans["desired_temperature"].extremes[1]) > 45:
+            warnings.warn(
+                f"desired_temperature reaches {warmest:g} °C, too hot for a house; is it in °F?", stacklevel=2
+            )
         self._take_rated_power()
         self._choose_weather()
         if self.switching and not self.exact_baseline:

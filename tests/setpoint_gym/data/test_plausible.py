@@ -1,5 +1,6 @@
 """Data that does not suit its purpose gives a warning, and ordinary data gives none."""
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -127,3 +128,10 @@ def test_unlikely_sessions_are_doubted_in_a_file_and_in_a_frame(write, minutes, 
 def test_unlikely_devices_are_doubted(columns, message):
     with pytest.warns(UserWarning, match=message):
         as_devices(pd.DataFrame(columns))
+
+
+@pytest.mark.filterwarnings("ignore:.*lockout stretches")
+def test_a_house_kept_at_72_degrees_is_doubted():
+    devices = pd.DataFrame({"desired_temperature": [22] * 9 + [72]})
+    with pytest.warns(UserWarning, match="reaches 72 °C.* in °F"):
+        gym.make("SetpointTCLField-bandit-v0", devices=devices)
