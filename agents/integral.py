@@ -34,8 +34,8 @@ class Integral(BatchAgent):
     """Send one signal to all loads, and add each round's error to it.
 
     `gain` is the share of the error that one round corrects, if the fleet responds as its nominal response says.
-    Where the fleet proves stronger, the gain is lowered, so that the loop stays stable. On a late or lossy link, the
-    error is the one that it forecasts for the time when its command arrives.
+    Where the fleet proves stronger, the gain is lowered, so that the loop stays stable. On a late or lossy link, or if
+    the setpoint jumps about, the error is the one that it forecasts for the time when its command arrives.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", Integral, seeds=5)) > 0.99
@@ -52,13 +52,19 @@ class Integral(BatchAgent):
         # Locked units answer late, so a fleet of on/off units looks weaker than it is.
         least = 1.0 if self.task.device.get("switching") else 0.0
         self._tracker = Tracker(self.task, self.batch, [STRENGTH], MEMORY_ROUNDS, least_gain=least)
-        late = self.task.link.is_late(self.task.step_seconds)
-        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale) if late else None
+        self._late = self.task.link.is_late(self.task.step_seconds)
+        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale)
         self._command_kw = self._last_command_kw = np.zeros((self.batch, 1))
 
     def decide(self, obs: Observation) -> Array:
-        error_kw = self._tracker.shortfall_kw(self._targets_kw(obs))
-        gain = np.where(self._tracker.doubts_the_link, min(self.gain, LATE_GAIN), self.gain)
+        # Following the last setpoint, with overshoot, pays only if that is much like the next and nothing is late.
+        careful = self._late | self._forecaster.jumps | self._tracker.doubts_the_link
+        targets_kw = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
+        if careful.any():
+            targets_kw = np.where(careful, self._forecaster.predict(obs, self._tracker.rounds_ahead), targets_kw)
+        error_kw = self._tracker.shortfall_kw(targets_kw.astype(float))
+
+        gain = self.gain if self._late else np.where(careful, min(self.gain, LATE_GAIN), self.gain)
         gain = gain / np.maximum(1, gain * self._tracker.gains / (gain + GAIN_SLACK))
         # Anti-windup: the command never passes what a signal of ±1 stands for.
         self._command_kw = (self._last_command_kw + gain * error_kw).clip(-self._down_kw, self._up_kw)
@@ -69,11 +75,4 @@ class Integral(BatchAgent):
         self._tracker.send(self._command_kw - self._last_command_kw)
         self._last_command_kw = self._command_kw
         self._tracker.observe(obs)
-        if self._forecaster:
-            self._forecaster.update(obs)
-
-    def _targets_kw(self, obs: Observation) -> Array:
-        if self._forecaster:
-            return self._forecaster.predict(obs, self._tracker.rounds_ahead)
-        newest = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
-        return newest.astype(float)
+        self._forecaster.update(obs)

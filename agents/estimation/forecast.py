@@ -18,6 +18,7 @@ FEATURES = (
 LAST_CHANGE, SECOND_CHANGE, THIRD_CHANGE, LEVEL, CONSTANT = range(len(FEATURES))
 PRIOR_MEAN, PRIOR_SPREAD = tuple(each.mean for each in FEATURES), tuple(each.spread for each in FEATURES)
 MEMORY_ROUNDS = 1000
+JUMPY, JUMP_ROUNDS = 0.4, 30  # a ratio of mean squares, and how long they are averaged
 FURTHEST_REACH = 1.5  # times the largest setpoint so far; a fit that is unstable for a moment must not run away
 
 # The largest size of the setpoint so far, and whether the signal has rested there, as one does at its limit.
@@ -34,6 +35,13 @@ class Forecaster:
         self._features[:, CONSTANT] = 1
         self._limit = np.zeros(batch, _LIMIT)
         self._started = False
+        self._mean_squares = np.tile([0.0, 0.1], (batch, 1))  # of the last change, and of the level
+
+    @property
+    def jumps(self) -> Array:
+        """Whether the setpoint has lately changed by much of its own size from round to round, (batch, 1)."""
+        change, level = self._mean_squares.T
+        return (change > JUMPY * level)[:, None]
 
     def predict(self, obs: Observation, rounds: int = 1) -> Array:
         """Return the setpoints of the coming rounds in kW, (batch, rounds). A preview is used as far as it reaches."""
@@ -54,6 +62,7 @@ class Forecaster:
             return
         before, free = self._features.copy(), np.empty((len(newest), 1))
         _take_in(newest, self._features, self._limit, free)
+        self._mean_squares += (self._features[:, [LAST_CHANGE, LEVEL]] ** 2 - self._mean_squares) / JUMP_ROUNDS
         self._model.add(before, self._features[:, LAST_CHANGE, None], free)
 
 

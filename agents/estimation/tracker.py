@@ -20,6 +20,7 @@ LEAST_REPORTS = 6  # before another delay than the promised one is believed
 EVIDENCE = 16.0  # twice the log of the likelihood ratio by which another delay must fit better
 WORST_FIT = 0.6  # the share of the reported changes that another delay may leave unexplained
 FIRST_TRUST, LEAST_TRUST, TRUST_STEP = 0.8, 0.15, 0.02
+GAIN_SPREADS = (4, 18)  # how far a fitted gain may lie below and above its prior
 MOVE_COST = 0.1  # see `move_gains`
 LOCKED_MOVE_COST = 5.0  # an on/off unit cannot take a move back before its lockout ends
 
@@ -70,9 +71,8 @@ class Tracker:
         self._model = Regression.on(effects, batch, 0.05 * self._scale_kw, memory) if effects else None
         self._prior_gains = np.array([each.mean for each in effects] or [1.0], float)
         self.gains = np.tile(self._prior_gains, (batch, 1))
-        self._gain_limits = np.transpose(
-            [(max(mean - 4 * spread, least_gain), mean + 4 * spread) for _, mean, spread in effects]
-        )
+        below, above = np.outer(GAIN_SPREADS, [each.spread for each in effects])
+        self._gain_limits = np.maximum(self._prior_gains - below, least_gain), self._prior_gains + above
         self.rounds_ahead = self._delays.move_gains.shape[1]
         """How many coming setpoints `shortfall_kw` needs."""
         self.depth = self._inbox.depth + self._delays.shares.shape[1]
@@ -258,8 +258,8 @@ def _observe(
 def _is_wild(state: Any, change_kw: float, expected_kw: float, least_variance: float) -> bool:
     """Tell whether to hold a report back. If it is used, its miss counts towards the usual one."""
     miss = (change_kw - expected_kw) ** 2 / state.rounds_unused
-    # A large move may miss by as much as its own size.
-    limit = WILD_SPREADS**2 * max(state.miss_variance, least_variance) + expected_kw**2
+    # The fleet may be several times as strong as it is believed to be.
+    limit = WILD_SPREADS**2 * max(state.miss_variance, least_variance) + (3 * expected_kw) ** 2
     state.held_back = miss > limit and not state.held_back
     if not state.held_back:
         state.miss_variance = KEEP * state.miss_variance + (1 - KEEP) * min(miss, 4 * limit)

@@ -60,8 +60,8 @@ class DiagonalBelief:
         self._correct_each(entries, error, seen)
         self._unread[:, entries] = ~seen
 
-    def observe_total(self, signal: Array, total: Array) -> None:
-        """Take in total (batch, 1) = (c + w)ᵀ·signal. A row whose signal is 0 learns nothing."""
+    def observe_total(self, signal: Array, total: Array, meter_variance: float = 0.0) -> None:
+        """Take in total (batch, 1) = (c + w)ᵀ·signal + the meter's error. A row whose signal is 0 learns nothing."""
         size = np.vecdot(signal, signal)[:, None]
         if not (active := size > 1e-12).any():
             return
@@ -69,7 +69,7 @@ class DiagonalBelief:
         predicted = active * np.vecdot(self.mean, signal)[:, None]
         error = active * total - predicted
         shared = self._times(signal)
-        uncertain = np.vecdot(shared, signal)[:, None] + self._common * predicted**2
+        uncertain = np.vecdot(shared, signal)[:, None] + self._common * predicted**2 + meter_variance
         expected = uncertain + self.noise * size
         self._learn_noise(
             (np.minimum(error**2, SURPRISE * expected) - uncertain) / size, active * (size / expected) ** 2
@@ -86,7 +86,7 @@ class DiagonalBelief:
             self._bias *= ~changed
             shared = self._times(signal)
         shared, common = active * shared, self._common * predicted
-        expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size
+        expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size + meter_variance
         self.mean += (shared + common * self._like_those_in_use(signal) * self.mean) * (error / expected)
         self._common -= common**2 / expected
         self._narrow(shared / np.sqrt(expected), signal / np.sqrt(expected))

@@ -53,6 +53,7 @@ class LinearLearner(Learner):
         # A surprise corrects the responses, so the tracker must not count it again as an offset.
         super().__init__(kind(batch, task.nominal_response, size // task.n_loads), Tracker(task, batch, trust=0))
         self._metered = last_loads(task.n_metered, task.n_loads, size)
+        self._meter_variance = (task.link.meter_noise * sum(task.nominal_range_kw)) ** 2
         self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads
 
     def learn(self, signal: Array, obs: Observation) -> Array:
@@ -65,7 +66,7 @@ class LinearLearner(Learner):
             total_kw = total_kw - np.vecdot(readings, unmetered.take(self._metered, axis=1))[:, None]
             unmetered[:, self._metered] *= ~seen
             response[:, self._metered] = np.where(seen, readings, response[:, self._metered])
-        belief.observe_total(unmetered, total_kw)
+        belief.observe_total(unmetered, total_kw, self._meter_variance)
         self._limit(signal)
         return response
 

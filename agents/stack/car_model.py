@@ -52,7 +52,7 @@ class Cars:
         return signal.clip(-1, 1), change_kw.sum(axis=1, keepdims=True)
 
     def _share_out(self, wanted_kw: Array, room_kw: Array) -> Array:
-        """Return what share of its room each car gives. The hurried are the first to speed up, and the last to pause."""
+        """Return what share of its room each car gives. The hurried speed up first, and pause last."""
         in_order = fill(-np.sign(wanted_kw) * self._ease(), room_kw, np.abs(wanted_kw))
         if not self._commands_vary:
             return in_order

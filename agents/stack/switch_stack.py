@@ -56,7 +56,7 @@ class SwitchStack:
     def __init__(self, task: Task, batch: int) -> None:
         self._task, self._round, shape = task, 0, (batch, task.n_loads)
         self.units = UnitModel(task, batch)
-        self.twin = Twin(self.units.parameters, task.device["carrier_seconds"] / task.step_seconds)
+        self.twin = Twin(self.units.parameters, self.units.idle_period(task))
         trust = 1.0 if task.feedback == "full" else None
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, trust, move_cost=MOVE_COST)
         self._metered = MeteredMoves(self.tracker, batch)

@@ -73,8 +73,8 @@ class Outlook(NamedTuple):
 
 
 class Twin:
-    def __init__(self, parameters: Parameters, period: float) -> None:
-        """Begin with each variant at another phase of a cycle that takes `period` rounds."""
+    def __init__(self, parameters: Parameters, period: Array) -> None:
+        """Begin with each variant at another phase of a cycle that takes `period` rounds, (batch, N)."""
         batch, n_loads = parameters.duty.shape
         self.parameters = parameters
         self.state = State(*np.zeros((4, batch, VARIANTS, n_loads), np.float32))
@@ -88,7 +88,7 @@ class Twin:
             height = np.where(on, 1 - 2 * phase / np.maximum(duty, 1e-6), 2 * (phase - duty) / (1.000001 - duty) - 1)
             swing = height * period * duty * (1 - duty) / 2
             state.on[:, variant], state.since[:, variant] = on, since.round()
-            state.slow[:, variant] = swing * parameters.fall
+            state.slow[:, variant] = (swing * parameters.fall).clip(-1, 1)
             state.quick[:, variant] = swing * parameters.jump * np.minimum(parameters.settling, 2.5 / period)
 
     def play(self, command: Array, steered: Array) -> None:

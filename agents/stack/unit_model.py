@@ -79,6 +79,16 @@ class UnitModel:
             # Of the rise (duty × fall) and the fall, in units of the prior's fall: two variances and their covariance.
             self._covariance = np.multiply.outer([0.3**2, 0, 0.5**2], np.ones(shape))
 
+    def idle_period(self, task: Task) -> Array:
+        """Return how many rounds each unit takes for a cycle, while it gets no signal."""
+        unit = self.parameters
+        duty = unit.duty.clip(0.01, 0.99)
+        if task.device.get("own_thermostat"):  # it crosses its whole band, and back
+            period = 2 / (unit.fall * duty * (1 - duty))
+        else:
+            period = task.device["carrier_seconds"] / task.step_seconds
+        return np.maximum(period, unit.lockout / np.minimum(duty, 1 - duty))
+
     def advance(self, on: Array, steered: Array | None = None) -> None:
         """Play a round in which the units should have been in the state `on`. Those not `steered` stay as they were."""
         unit, state = self.parameters, self.state
