@@ -83,10 +83,15 @@ def _studies(overview: Overview, figures: Figures) -> list[str]:
     if overview.regret:
         parts += [page.text("h2", regret.TITLE), figures.get("regret", "")]
         parts += [page.table(regret.regret_table(overview.regret)), page.note(regret.EXPLANATION)]
-    if len(overview.bids):
-        parts += [page.text("h2", bids.TITLE), page.table(bids.table_of(overview.bids))]
-        parts += [page.note(bids.EXPLANATION), figures.get("bid", "")]
-    return parts
+    return parts + (_bids(overview, figures) if len(overview.bids) else [])
+
+
+def _bids(overview: Overview, figures: Figures) -> list[str]:
+    table = bids.table_of(overview.bids)
+    composite = [heading for heading in table if "composite" in heading]
+    by_composite = page.folded("By the older, composite score", page.table(table[["environment", "agent", *composite]]))
+    parts = [page.text("h2", bids.TITLE), page.table(table.drop(columns=composite)), page.note(bids.EXPLANATION)]
+    return [*parts, by_composite, figures.get("bid", "")]
 
 
 def _sweeps(overview: Overview, sweeps: list[Sweep], figure: str) -> str:
@@ -98,7 +103,7 @@ def _sweep_table(overview: Overview, sweep: Sweep) -> str:
     heading, table = sweep_table(sweep)
     ends = dict.fromkeys([sweep.values[0], sweep.values[-1]])
     links = {wording.link_note(overview, sweep.points[sweep.points["value"] == end]): end for end in ends}
-    notes = [f"At {sweep.argument}={end}. {link}" if len(links) > 1 else link for link, end in links.items()]
+    notes = [f"At {sweep.argument}={end}, t{link[1:]}" if len(links) > 1 else link for link, end in links.items()]
     notes.append(wording.below_zero(sweep.points))
     return page.folded(f"{sweep.case}: {heading}", page.table(table) + "".join(map(page.note, notes)))
 

@@ -19,8 +19,8 @@ CAPTION = f"{TITLE}, with the costs at that bid (and at the smallest bid)"
 EXPLANATION = (
     "A bid is the capacity offered, as a share of the fleet's flexibility. The largest bid is where the mean score "
     f"falls through {QUALIFYING_SCORE}, interpolated between the bids that were tried: “none” means that no bid "
-    "qualified, and ≥ that the largest one did. The costs to customers are at the precision score's largest bid, and "
-    "in parentheses at the smallest bid tried."
+    "qualified, ≥ that the largest one did, and < that an interval reaches below them all. The costs to customers "
+    "are at the precision score's largest bid, and in parentheses at the smallest bid tried."
 )
 
 

@@ -90,3 +90,10 @@ def test_plots_are_saved_as_vector_files_whatever_the_agent_is_called(made_up, t
     assert [path.name for path in paths] == [f"ranking.{kind}", f"tracking.{kind}"]
     assert all(path.read_bytes().startswith(start) for path in paths)
     assert not any(mark in path.read_bytes() for path in paths for mark in (b"/Type3", b"<b>"))
+
+
+def test_a_pilot_fleet_comes_first_with_its_own_metric(made_up, page):
+    tanks = {"env": "SetpointWaterHeaterPilot-bandit-v0", "hot_water_lacking_litres": 31.5}
+    opening, _, boards = page(made_up({}, tanks)).partition("Leaderboards")
+    assert "On SetpointWaterHeaterPilot-bandit-v0, mine removes 90 %" in opening
+    assert re.search("WaterHeaterPilot.* hot water lacking, litres .* 31.5 .*SetpointTCL-full-v0", boards)
