@@ -23,7 +23,8 @@ class Delays(NamedTuple):
     """The move to make now, for each kW by which the total would fall short 0, 1, 2, … rounds from now."""
 
 
-def possible_delays(task: Task, move_cost: float) -> Delays:
+def possible_delays(task: Task, move_cost: float, lockout_cost: float = 0.0) -> Delays:
+    """Moves cost `move_cost` times how much the loads' delays differ, and `lockout_cost` more if anything is late."""
     shares = task.link.command_delay_shares(task.step_seconds)
     if loss := min(task.link.command_loss, 0.99):
         # A lost command is sent again in the next round, so loss is a further, geometric delay.
@@ -32,19 +33,23 @@ def possible_delays(task: Task, move_cost: float) -> Delays:
     longest = min(len(shares) + max(SHIFTS), task.horizon)
     rounds = (np.clip(np.arange(len(shares)) + shift, 0, longest - 1) for shift in SHIFTS)
     distinct = dict.fromkeys(tuple(np.bincount(each, shares / shares.sum(), longest)) for each in rounds)
-    return Delays(np.array(list(distinct)), np.array([move_gains(each, move_cost) for each in distinct]))
+    late_meter = task.link.has_age(task.step_seconds)
+    gains = [
+        move_gains(each, move_cost * (1 - np.sum(np.square(each))) + lockout_cost * (late_meter or each[0] < 1))
+        for each in distinct
+    ]
+    return Delays(np.array(list(distinct)), np.array(gains))
 
 
 @lru_cache(maxsize=64)
-def move_gains(shares: tuple[float, ...], move_cost: float) -> Array:
+def move_gains(shares: tuple[float, ...], cost: float) -> Array:
     """Return the first row of the solution of min ‖shortfall − S·moves‖² + r‖moves‖², with S the step response.
 
-    If every command takes d rounds, r is 0 and the move is the shortfall d rounds from now. If some are faster than
-    others, overshooting lets the fast ones cover for the slow, and r keeps that from ringing.
+    If every command takes d rounds and the cost r is 0, the move is the shortfall d rounds from now. If some are faster
+    than others, overshooting lets the fast ones cover for the slow, and r keeps that from ringing.
     """
     step_response = np.cumsum([*shares, *[0] * PLANNED_ROUNDS])
     rounds = np.arange(len(step_response))
     lag = rounds[:, None] - rounds
     response = np.where(lag >= 0, step_response[lag], 0)
-    cost = move_cost * (1 - np.sum(np.square(shares))) + 1e-12
-    return np.linalg.solve(response.T @ response + cost * np.eye(len(rounds)), response.T)[0]
+    return np.linalg.solve(response.T @ response + (cost + 1e-12) * np.eye(len(rounds)), response.T)[0]

@@ -22,7 +22,7 @@ WORST_FIT = 0.6  # the share of the reported changes that another delay may leav
 FIRST_TRUST, LEAST_TRUST, TRUST_STEP = 0.8, 0.15, 0.02
 GAIN_SPREADS = (4, 18)  # how far a fitted gain may lie below and above its prior
 MOVE_COST = 0.1  # see `move_gains`
-LOCKED_MOVE_COST = 5.0  # an on/off unit cannot take a move back before its lockout ends
+LOCKOUT_COST = 3.0  # an on/off unit cannot take a move back before its lockout ends
 
 _STATE = np.dtype(
     [
@@ -63,10 +63,9 @@ class Tracker:
         move_cost: float | None = None,
         least_gain: float = -np.inf,
     ) -> None:
-        if move_cost is None:
-            locks = task.device.get("switching") and task.device.get("lockout_seconds", 0) > task.step_seconds
-            move_cost = LOCKED_MOVE_COST if locks else MOVE_COST
-        self._inbox, self._delays = Inbox(task, batch), possible_delays(task, move_cost)
+        locks = task.device.get("switching") and task.device.get("lockout_seconds", 0) > task.step_seconds
+        costs = (MOVE_COST, LOCKOUT_COST if locks else 0) if move_cost is None else (move_cost, 0)
+        self._inbox, self._delays = Inbox(task, batch), possible_delays(task, *costs)
         self._scale_kw = task.setpoint_scale
         self._model = Regression.on(effects, batch, 0.05 * self._scale_kw, memory) if effects else None
         self._prior_gains = np.array([each.mean for each in effects] or [1.0], float)
@@ -85,7 +84,7 @@ class Tracker:
         box = task.observation_space["delivered"]
         self._largest_kw = 2 * float(np.max(getattr(box, "high", np.inf)))
         link, seconds = task.link, task.step_seconds
-        self._tunes_trust = trust is None and (link.meter_noise > 0 or link.disturbs_commands(seconds))
+        self._tunes_trust = trust is None and (link.meter_noise > 0 or link.is_late(seconds))
         self._state = np.zeros(batch, _STATE)
         self._state["trust"] = trust if trust is not None else FIRST_TRUST if self._tunes_trust else 1
         self._state["miss_variance"] = (FIRST_SPREAD * self._scale_kw) ** 2

@@ -50,7 +50,7 @@ def test_a_lost_command_counts_as_a_late_one():
 
 
 def test_with_one_delay_for_all_the_move_is_the_shortfall_at_that_delay():
-    assert_allclose(move_gains((0.0, 0.0, 1.0), 5.0), [0, 0, 1, 0, 0, 0], atol=1e-6)
+    assert_allclose(move_gains((0.0, 0.0, 1.0), 0), [0, 0, 1, 0, 0, 0], atol=1e-6)
 
 
 def test_the_regression_nears_least_squares_as_data_come():
