@@ -21,7 +21,7 @@ EVIDENCE = 16.0  # twice the log of the likelihood ratio by which another delay 
 WORST_FIT = 0.6  # the share of the reported changes that another delay may leave unexplained
 FIRST_TRUST, LEAST_TRUST, TRUST_STEP = 0.8, 0.15, 0.02
 GAIN_SPREADS = (4, 18)  # how far a fitted gain may lie below and above its prior
-MOVE_COST = 0.1  # see `move_gains`
+MOVE_COST = 0.04  # see `move_gains`
 LOCKOUT_COST = 3.0  # an on/off unit cannot take a move back before its lockout ends
 
 _STATE = np.dtype(

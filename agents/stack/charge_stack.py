@@ -18,6 +18,7 @@ MOVES = (
 SHARED = slice(1, 3)  # their places in MOVES
 MEMORY_ROUNDS = 100
 LEAST_GAIN = 0.2
+SMOOTH_PART = 0.45  # of a cut; below a half, so that no port at its least power drops out for it
 TURN_SECONDS = 7200  # in this time, every port has once been the first to pause
 
 
@@ -58,13 +59,15 @@ class ChargeStack:
         """Return the shared signal for each load.
 
         A port with a least power cannot slow down smoothly. Under one signal, all such ports would stand still at first
-        and then drop out together. So a cut goes to some of them in full, and they take turns.
+        and then drop out together. So only a part of a cut goes to all. For the rest, some pause, and they take turns.
         """
         if not self._task.device.get("min_charge_kw"):
             return level
         n_loads, turns = self._task.n_loads, self._round * self._task.step_seconds / TURN_SECONDS
         place = ((np.arange(n_loads, dtype=np.float32) + 0.5) / n_loads + turns % 1) % 1
-        return np.where(level < 0, np.float32(-1) * (place < -level), level)
+        smooth = SMOOTH_PART * level
+        paused_share = (smooth - level) / (1 + smooth)
+        return np.where(level < 0, np.where(place < paused_share, -1, smooth), level)
 
     def observe(self, obs: Observation) -> None:
         """Take in the round just played."""

@@ -19,7 +19,7 @@ HYSTERESIS = 0.55  # plus if it runs, minus if it rests
 LOYALTY = 0.3  # plus if it was last told to run, minus if it was told to stop
 GUESS_DISCOUNT = 0.55  # the share by which a need counts less if it is only estimated
 
-FIRST_SHARE = 0.3  # of the units are taken over in the first round
+FIRST_SHARE = 0.2  # of the units are taken over in the first round
 TAKEOVER_SECONDS = 300  # the rest follow at a rate of the whole fleet in this time
 DUTY_SECONDS = 200  # how long the total is averaged, to learn how much the unmetered units need to run
 MOVE_COST = 1.5  # below the tracker's usual one for units that lock, because the twin knows which are free
