@@ -1,16 +1,15 @@
 """The priority stack for on/off units."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.reports import History, Report
 from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
 from setpoint_gym.agents.stack.ranking import fill
-from setpoint_gym.agents.stack.twin import Twin
+from setpoint_gym.agents.stack.twin import Outlook, Twin
 from setpoint_gym.agents.stack.unit_model import UnitModel
 from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled_with
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -32,15 +31,6 @@ MOVES = (
 )
 COMMANDED = 1  # its place in MOVES
 MEMORY_ROUNDS = 400
-
-
-class _Plan(NamedTuple):
-    """What the model expects of a round's commands."""
-
-    on: Array
-    """The chance that each unit runs, (batch, N)."""
-    moves_kw: Array
-    """A column for each of MOVES."""
 
 
 class SwitchStack:
@@ -70,24 +60,23 @@ class SwitchStack:
         """Return the signals for the coming round, given the coming setpoints (batch, rounds) in kW."""
         taken = self._units_taken_over()
         self._steered = (taken & ~self.units.deaf).astype(np.float32)
-        self.twin.look_ahead(self._steered, self._command)
+        self.twin.look_ahead(self._steered)
 
         # Begin with every unit told to stop. Then tell units to run, in order of need, until nothing is lacking.
-        if_all_stop = self._plan(self.twin.outlook.on_if_stop)
-        lacking_kw = self.tracker.shortfall_kw(target) - self.tracker.effect_kw(if_all_stop.moves_kw)
-        run = fill(self._priority(), self._room_kw(), lacking_kw) > 0.5
+        all_stop_kw, _ = self._expect(np.zeros_like(taken))
+        lacking_kw = self.tracker.shortfall_kw(target) - self.tracker.effect_kw(all_stop_kw)
+        self._run = fill(*self._priority_and_room_kw(), lacking_kw) > 0.5
 
-        outlook = self.twin.outlook
-        self._chosen = self._plan(outlook.on_if_stop + run * (outlook.on_if_run - outlook.on_if_stop))
-        self._command = (2 * run.astype(np.float32) - 1) * taken
+        self._moves_kw, self._extra_kw = self._expect(self._run)
+        self._command = (2 * self._run.view(np.int8) - 1) * taken.astype(np.float32)
         return self._command
 
     def observe(self, obs: Observation) -> None:
         """Take in the round just played."""
         self._round += 1
         self.twin.play(self._command, self._steered)
-        self.tracker.send(self._chosen.moves_kw)
-        self._metered.send(self._chosen.moves_kw[:, :1])
+        self.tracker.send(self._moves_kw)
+        self._metered.send(self._moves_kw[:, :1])
         report = self.tracker.observe(obs)
         self._learn_duty(report)
         if self._task.n_metered:
@@ -100,39 +89,34 @@ class SwitchStack:
         taken[:, self._task.n_loads - int(share * self._task.n_loads) :] = True
         return taken
 
-    def _priority(self) -> Array:
-        outlook = self.twin.outlook
-        need = outlook.need * (1 - GUESS_DISCOUNT * self.units.parameters.blind)
-        return need + HYSTERESIS * (2 * outlook.on - 1) + LOYALTY * self._command
+    def _priority_and_room_kw(self) -> Array:
+        """A unit's room is what it adds if it is told to run and not to stop. It is 0 for one that is surely locked."""
+        result = np.empty((2, *self._command.shape), np.float32)
+        unit, obedience = self.units.parameters, self.tracker.gains[:, COMMANDED].astype(np.float32)
+        _rank(self.twin.outlook, unit.rated_kw, unit.blind, self._command, obedience, result[0], result[1])
+        return result
 
-    def _room_kw(self) -> Array:
-        """Return what each unit adds if it is told to run and not to stop. It is 0 for one that is surely locked."""
-        outlook, units = self.twin.outlook, self.units
-        obedience = self.tracker.gains[:, COMMANDED, None].astype(np.float32)
-        return (units.metered_kw + obedience * units.unmetered_kw) * (outlook.on_if_run - outlook.on_if_stop)
-
-    def _plan(self, on: Array) -> _Plan:
-        outlook, units = self.twin.outlook, self.units
-        moves_kw = (
-            self._metered.move_to(_total(units.metered_kw, on)),
-            _total(units.unmetered_kw, on - outlook.on_if_same),
-            _total(units.unmetered_kw, outlook.on_if_same - outlook.on),
-        )
-        return _Plan(on, np.concatenate(moves_kw, axis=1))
+    def _expect(self, run: Array) -> tuple[Array, Array]:
+        """Return the MOVES in kW if the units `run` are told to run, and the kW above the baseline that follow."""
+        unit, (batch, _) = self.units.parameters, run.shape
+        moves_kw, extra_kw = np.empty((batch, len(MOVES))), np.empty((batch, 1))
+        _add_up(self.twin.outlook, unit.rated_kw, unit.duty, unit.blind, self._command, run, moves_kw, extra_kw)
+        moves_kw[:, :1] = self._metered.move_to(moves_kw[:, :1])
+        return moves_kw, extra_kw
 
     def _learn_duty(self, report: Report) -> None:
         """If the model draws more above its baseline than the fleet does, it takes the units' duty to be too low."""
-        unit, task = self.units.parameters, self._task
-        self._past_extra_kw.add(_total(unit.rated_kw, self._chosen.on - unit.duty))
+        task = self._task
+        self._past_extra_kw.add(self._extra_kw)
         gap_kw = self.tracker.as_received(self._past_extra_kw, report) - report.delivered_kw
         rate = min(max(task.step_seconds / DUTY_SECONDS, 1 / (self._round + 1)), 1) * report.usable[:, 0]
         self.twin.extra_duty += rate * (gap_kw[:, 0] / sum(task.nominal_range_kw) - self.twin.extra_duty)
 
     def _read_meters(self, obs: Observation, report: Report) -> None:
         """Put the twin's metered units in the state that was reported, and play the commands sent since then again."""
-        units = self.units
+        units, outlook = self.units, self.twin.outlook
         self._past_commands.add(self._command)
-        self._past_on.add(self._chosen.on > 0.5)
+        self._past_on.add(np.where(self._run, outlook.on_if_run, outlook.on_if_stop) > 0.5)
         units.advance(self._past_on.before(units.lag_rounds), ~units.deaf)
         seen = units.read(obs, report.usable)
         if not seen.any():
@@ -141,8 +125,44 @@ class SwitchStack:
         for age in reversed(range(report.age.max())):
             replayed = seen & ~units.deaf & (age < report.age)
             self.twin.play(self._past_commands.before(age), replayed.astype(np.float32))
-        self._metered.read(_total(units.metered_kw, units.state.on), seen[:, -1:], report)
+        measured_kw = np.vecdot(units.parameters.rated_kw * units.known, units.state.on)[:, None]
+        self._metered.read(measured_kw, seen[:, -1:], report)
 
 
-def _total(kw: Array, share: Array) -> Array:
-    return np.vecdot(kw, share)[:, None].astype(float)
+@compiled_with(fastmath=True)
+def _rank(
+    outlook: Outlook, rated_kw: Array, blind: Array, command: Array, obedience: Array, priority: Array, room_kw: Array
+) -> None:
+    one, hysteresis, loyalty = np.float32(1), np.float32(HYSTERESIS), np.float32(LOYALTY)
+    for row in range(len(command)):
+        disobedience = one - obedience[row]
+        for i in range(command.shape[1]):
+            on, need = outlook.on[row, i], outlook.need[row, i] * (one - np.float32(GUESS_DISCOUNT) * blind[row, i])
+            priority[row, i] = need + hysteresis * (on + on - one) + loyalty * command[row, i]
+            can_obey = outlook.on_if_run[row, i] - outlook.on_if_stop[row, i]
+            room_kw[row, i] = rated_kw[row, i] * can_obey * (one - disobedience * blind[row, i])
+
+
+@compiled_with(fastmath=True)
+def _add_up(
+    outlook: Outlook,
+    rated_kw: Array,
+    duty: Array,
+    blind: Array,
+    last_command: Array,
+    run: Array,
+    moves_kw: Array,
+    extra_kw: Array,
+) -> None:
+    for row in range(len(run)):
+        metered = commanded = unasked = extra = np.float32(0)
+        for i in range(run.shape[1]):
+            now, if_run, if_stop = outlook.on[row, i], outlook.on_if_run[row, i], outlook.on_if_stop[row, i]
+            on = if_run if run[row, i] else if_stop
+            if_same = if_run if last_command[row, i] > 0 else if_stop if last_command[row, i] < 0 else now
+            unmetered_kw = rated_kw[row, i] * blind[row, i]
+            metered += (rated_kw[row, i] - unmetered_kw) * on
+            commanded += unmetered_kw * (on - if_same)
+            unasked += unmetered_kw * (if_same - now)
+            extra += rated_kw[row, i] * (on - duty[row, i])
+        moves_kw[row, 0], moves_kw[row, 1], moves_kw[row, 2], extra_kw[row, 0] = metered, commanded, unasked, extra

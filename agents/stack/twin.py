@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from setpoint_gym.checks import Array
-from setpoint_gym.compiled import compiled, compiled_with
+from setpoint_gym.compiled import compiled_with
 
 # Where each variant lies in each parameter's range, from −1 to 1. The columns are uncorrelated, or nearly.
 DUTY, FALL, LOCKOUT, PHASE = (
@@ -24,7 +24,7 @@ DUTY, FALL, LOCKOUT, PHASE = (
     )
 )
 VARIANTS = len(DUTY)
-BLOCK = 512  # units that are worked through at a time, so that their parameters stay in the processor's cache
+BLOCK = 512  # units that are worked through at a time, so that they stay in the processor's cache
 ZERO, ONE, SHARE = np.float32(0), np.float32(1), np.float32(1 / VARIANTS)
 
 
@@ -50,7 +50,7 @@ class Parameters(NamedTuple):
 
 
 class State(NamedTuple):
-    """float32 arrays (batch, variants, N). The need is `slow + quick`."""
+    """float32 arrays (variants, batch, N). The need is `slow + quick`."""
 
     slow: Array
     quick: Array
@@ -67,9 +67,12 @@ class Outlook(NamedTuple):
     on_if_run: Array
     """The chance that it runs in the next round if told to."""
     on_if_stop: Array
-    on_if_same: Array
-    """The chance that it runs if it gets the same command as in the last round."""
     need: Array
+
+
+class _Round(NamedTuple):
+    command: Array
+    steered: Array
 
 
 class Twin:
@@ -77,42 +80,74 @@ class Twin:
         """Begin with each variant at another phase of a cycle that takes `period` rounds, (batch, N)."""
         batch, n_loads = parameters.duty.shape
         self.parameters = parameters
-        self.state = State(*np.zeros((4, batch, VARIANTS, n_loads), np.float32))
-        self.outlook = Outlook(*np.zeros((5, batch, n_loads), np.float32))
+        self.state = State(*np.zeros((4, VARIANTS, batch, n_loads), np.float32))
+        self.outlook = Outlook(*np.zeros((4, batch, n_loads), np.float32))
         self.extra_duty = np.zeros(batch, np.float32)
         """What the units without a meter have shown to need beyond their `duty`."""
+        self._unplayed: _Round | None = None
         duty, state = parameters.duty, self.state
         for variant, phase in enumerate((PHASE + 1) / 2):
             on = phase < duty
             since = period * np.where(on, phase, phase - duty)
             height = np.where(on, 1 - 2 * phase / np.maximum(duty, 1e-6), 2 * (phase - duty) / (1.000001 - duty) - 1)
             swing = height * period * duty * (1 - duty) / 2
-            state.on[:, variant], state.since[:, variant] = on, since.round()
-            state.slow[:, variant] = (swing * parameters.fall).clip(-1, 1)
-            state.quick[:, variant] = swing * parameters.jump * np.minimum(parameters.settling, 2.5 / period)
+            state.on[variant], state.since[variant] = on, since.round()
+            state.slow[variant] = (swing * parameters.fall).clip(-1, 1)
+            state.quick[variant] = swing * parameters.jump * np.minimum(parameters.settling, 2.5 / period)
 
     def play(self, command: Array, steered: Array) -> None:
         """Play a round of commands, ±1. Units that are not `steered` follow their thermostat, and stand still here."""
-        _play(self.state, self.parameters, self.extra_duty, command, steered)
+        self._catch_up()
+        self._unplayed = _Round(command, steered)  # `look_ahead` plays it on its way, which saves a pass over memory
 
-    def look_ahead(self, steered: Array, last_command: Array) -> None:
+    def look_ahead(self, steered: Array) -> None:
         """Work out `outlook` for the coming round."""
-        _look_ahead(self.state, self.parameters, self.extra_duty, steered, self.outlook)
-        _repeat(last_command, self.outlook)
+        self._work(self._unplayed or _Round(steered, np.zeros_like(steered)), steered, looks=True)
 
     def restart(self, where: Array, state: State) -> None:
         """Put all variants of the units `where` (batch, N) in a state that was measured, (batch, N)."""
+        self._catch_up()
         for own, measured in zip(self.state, state, strict=True):
-            np.copyto(own, measured[:, None], where=where[:, None])
+            np.copyto(own, measured, where=where)
+
+    def _catch_up(self) -> None:
+        if self._unplayed:
+            self._work(self._unplayed, self._unplayed.steered, looks=False)
+
+    def _work(self, last: _Round, steered: Array, looks: bool) -> None:
+        unit = self.parameters
+        unit = unit._replace(duty=unit.duty + self.extra_duty[:, None] * unit.blind)
+        _play_and_look(self.state, unit, last, steered, looks, self.outlook)
+        self._unplayed = None
+
+
+@compiled_with(fastmath=True)
+def _play_and_look(state: State, unit: Parameters, last: _Round, steered: Array, looks: bool, outlook: Outlook) -> None:
+    """The batch's units count as one long row here, so that small fleets fill the vector instructions too."""
+    n_units = steered.size
+    for first in range(0, n_units, BLOCK):
+        end = min(first + BLOCK, n_units)
+        for average in outlook:
+            average.ravel()[first:end] = 0
+        for variant in range(VARIANTS):
+            own = State(
+                state.slow[variant].ravel(),
+                state.quick[variant].ravel(),
+                state.on[variant].ravel(),
+                state.since[variant].ravel(),
+            )
+            _play(own, unit, variant, last, np.uint64(first), np.uint64(end))
+            if looks:
+                _look(own, unit, variant, steered, outlook, np.uint64(first), np.uint64(end))
 
 
 @compiled_with(inline="always")
-def _variant(unit: Parameters, row: int, variant: int, i: int, extra_duty: np.float32) -> tuple[np.float32, ...]:
+def _variant(unit: Parameters, variant: int, i: int) -> tuple[np.float32, ...]:
     """Return a variant's duty, fall, jump and lockout."""
-    duty = unit.duty[row, i] + extra_duty * unit.blind[row, i] + DUTY[variant] * unit.duty_doubt[row, i]
-    strength = ONE + FALL[variant] * unit.fall_doubt[row, i]
-    lockout = unit.lockout[row, i] + LOCKOUT[variant] * unit.lockout_doubt[row, i]
-    return duty, strength * unit.fall[row, i], strength * unit.jump[row, i], lockout
+    duty = unit.duty.flat[i] + DUTY[variant] * unit.duty_doubt.flat[i]
+    strength = ONE + FALL[variant] * unit.fall_doubt.flat[i]
+    lockout = unit.lockout.flat[i] + LOCKOUT[variant] * unit.lockout_doubt.flat[i]
+    return duty, strength * unit.fall.flat[i], strength * unit.jump.flat[i], lockout
 
 
 @compiled_with(inline="always")
@@ -126,48 +161,27 @@ def _thermostat(
 
 
 @compiled_with(fastmath=True)
-def _play(state: State, unit: Parameters, extra_duty: Array, command: Array, steered: Array) -> None:
-    batch, n_loads = command.shape
-    for row in range(batch):
-        extra = extra_duty[row]
-        for first in range(0, n_loads, BLOCK):
-            for variant in range(VARIANTS):
-                for i in range(np.uint64(first), np.uint64(min(first + BLOCK, n_loads))):
-                    duty, fall, jump, lockout = _variant(unit, row, variant, i, extra)
-                    at, settling, moves = (row, variant, i), unit.settling[row, i], steered[row, i]
-                    slow, quick, before, since = state.slow[at], state.quick[at], state.on[at], state.since[at]
-                    must_run, may_run = _thermostat(slow, quick, duty, fall, jump, settling)
-                    wanted = ONE if must_run | (may_run & (command[row, i] > ZERO)) else ZERO
-                    on = wanted if (since >= lockout) & (moves > ZERO) else before
-                    state.on[at], state.since[at] = on, since + moves if on == before else ONE
-                    state.slow[at] = slow + moves * fall * (duty - on)
-                    state.quick[at] = quick + moves * settling * (jump * (duty - on) - quick)
+def _play(state: State, unit: Parameters, variant: int, last: _Round, first: int, end: int) -> None:
+    for i in range(first, end):
+        duty, fall, jump, lockout = _variant(unit, variant, i)
+        settling, steered, told_to_run = unit.settling.flat[i], last.steered.flat[i], last.command.flat[i] > ZERO
+        slow, quick, before, since = state.slow[i], state.quick[i], state.on[i], state.since[i]
+        must_run, may_run = _thermostat(slow, quick, duty, fall, jump, settling)
+        wanted = ONE if must_run | (may_run & told_to_run) else ZERO
+        on = wanted if (since >= lockout) & (steered > ZERO) else before
+        state.on[i], state.since[i] = on, since + steered if on == before else ONE
+        state.slow[i] = slow + steered * fall * (duty - on)
+        state.quick[i] = quick + steered * settling * (jump * (duty - on) - quick)
 
 
 @compiled_with(fastmath=True)
-def _look_ahead(state: State, unit: Parameters, extra_duty: Array, steered: Array, outlook: Outlook) -> None:
-    batch, n_loads = steered.shape
-    for average in outlook:
-        average[:] = 0
-    for row in range(batch):
-        extra = extra_duty[row]
-        for first in range(0, n_loads, BLOCK):
-            for variant in range(VARIANTS):
-                for i in range(np.uint64(first), np.uint64(min(first + BLOCK, n_loads))):
-                    duty, fall, jump, lockout = _variant(unit, row, variant, i, extra)
-                    at = row, variant, i
-                    slow, quick, on = state.slow[at], state.quick[at], state.on[at]
-                    must_run, may_run = _thermostat(slow, quick, duty, fall, jump, unit.settling[row, i])
-                    free = (state.since[at] >= lockout) & (steered[row, i] > ZERO)
-                    outlook.on[row, i] += SHARE * on
-                    outlook.on_if_run[row, i] += SHARE * ((ONE if must_run | may_run else ZERO) if free else on)
-                    outlook.on_if_stop[row, i] += SHARE * ((ONE if must_run else ZERO) if free else on)
-                    outlook.need[row, i] += SHARE * (slow + quick)
-
-
-@compiled
-def _repeat(command: Array, outlook: Outlook) -> None:
-    for row in range(command.shape[0]):
-        for i in range(command.shape[1]):
-            on, if_run, if_stop = outlook.on[row, i], outlook.on_if_run[row, i], outlook.on_if_stop[row, i]
-            outlook.on_if_same[row, i] = if_run if command[row, i] > 0 else if_stop if command[row, i] < 0 else on
+def _look(state: State, unit: Parameters, variant: int, steered: Array, outlook: Outlook, first: int, end: int) -> None:
+    for i in range(first, end):
+        duty, fall, jump, lockout = _variant(unit, variant, i)
+        slow, quick, on = state.slow[i], state.quick[i], state.on[i]
+        must_run, may_run = _thermostat(slow, quick, duty, fall, jump, unit.settling.flat[i])
+        free = (state.since[i] >= lockout) & (steered.flat[i] > ZERO)
+        outlook.on.flat[i] += SHARE * on
+        outlook.on_if_run.flat[i] += SHARE * ((ONE if must_run | may_run else ZERO) if free else on)
+        outlook.on_if_stop.flat[i] += SHARE * ((ONE if must_run else ZERO) if free else on)
+        outlook.need.flat[i] += SHARE * (slow + quick)

@@ -63,8 +63,6 @@ class UnitModel:
         self.parameters = prior_parameters(task, batch)
         self.state = State(*np.zeros((4, *shape), np.float32))
         self.known, self.deaf, self._timed = np.zeros((3, *shape), bool)  # `_timed`: we saw its last switch happen
-        self.metered_kw, self.unmetered_kw = np.zeros(shape, np.float32), self.parameters.rated_kw.copy()
-        """Each unit's rated power is in one of the two, and 0 in the other."""
         delay_shares = task.link.command_delay_shares(task.step_seconds)
         command_rounds = round(float(delay_shares @ np.arange(len(delay_shares))))
         self.lag_rounds = min(command_rounds + task.link.meter_delay_rounds(task.step_seconds), task.horizon)
@@ -130,7 +128,6 @@ class UnitModel:
         np.copyto(unit.rated_kw, power_kw, where=seen & on)
         self.known |= seen
         unit.blind[:] = ~self.known
-        self.metered_kw, self.unmetered_kw = unit.rated_kw * self.known, unit.rated_kw * unit.blind
         self._unread_rounds *= ~seen
         self._unread_running *= ~seen
         return seen
