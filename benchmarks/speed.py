@@ -1,17 +1,19 @@
-"""Throughput as ratios to yardsticks that are timed in the same run, turn about, on one core."""
+"""Throughput, as ratios to yardsticks. Each piece of work alternates with its yardstick, on one core."""
 
 import time
 import tracemalloc
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from setpoint_gym.agents import COGD
+from setpoint_gym.agents import COGD, Agent, KalmanDispatch, PriorityStack
 from setpoint_gym.checks import require
+from setpoint_gym.fleets.field import PILOT_LINK
 
 Work = Callable[[], int]
 """Does some work, and returns how many units of it."""
@@ -41,6 +43,27 @@ def episodes(env: Any, count: int = 1, units_per_step: int = 1) -> Work:
 def normal_draws() -> int:
     rng, out = np.random.default_rng(0), np.empty(10**6)
     return sum(rng.standard_normal(out=out).size for _ in range(10))
+
+
+def agent_rounds(kind: type[Agent], fleet: str, batch: int, n_loads: int, **arguments: Any) -> Work:
+    """An agent deciding and learning under bandit feedback, on observations that it produced beforehand."""
+    env: Any = gym.make_vec(f"Setpoint{fleet}-bandit-v0", batch, n_loads=n_loads, **arguments)
+    agent, (first, info), played = kind(env, seed=0), env.reset(seed=0), []
+    agent.reset(observation := first, info)
+    for _ in range(300 if batch > 1 else 60):
+        observation, reward, *_ = env.step(agent.act(observation))
+        agent.update(observation, reward)
+        played.append((observation, reward))
+
+    def work() -> int:
+        agent = kind(env, seed=0)
+        agent.reset(last := first, info)
+        for observation, reward in played:
+            agent.act(last)
+            agent.update(last := observation, reward)
+        return len(played) * batch * n_loads
+
+    return work
 
 
 def cogd_updates(batch: int | None) -> Work:
@@ -102,11 +125,36 @@ def peak_bytes(**arguments: Any) -> int:
         tracemalloc.stop()
 
 
-def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> pd.DataFrame:
-    """Return a row of text for each comparison."""
+def million_houses(rounds: int = 10) -> tuple[float, int]:
+    """Return the seconds a round and the most memory for a million Pilot houses, decided and stepped."""
+    agent_rounds(PriorityStack, "TCLPilot", 1, 100)  # loads the kernels
+    tracemalloc.start()
+    try:
+        env = gym.make("SetpointTCLPilot-bandit-v0", n_loads=10**6)
+        agent, (observation, info) = PriorityStack(env, seed=0), env.reset(seed=0)
+        agent.reset(observation, info)
+        began = time.perf_counter()
+        for _ in range(rounds):
+            observation, reward, *_ = env.step(agent.act(observation))
+            agent.update(observation, reward)
+        return (time.perf_counter() - began) / rounds, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
-    def vector(fleet: str) -> tuple[Work, Work]:
-        return episodes(gym.make_vec(f"Setpoint{fleet}-bandit-v0", 256), 1, 256 * 100), normal_draws
+
+class Comparison(NamedTuple):
+    """`build` returns the work and its yardstick. `must` and `goal` are limits on the ratio of their times."""
+
+    work: str
+    yardstick: str
+    build: Callable[[], tuple[Work, Work]]
+    turns: int
+    must: float | None = None
+    goal: float | None = None
+
+
+def comparisons() -> list[Comparison]:
+    normal, solver = "a bulk standard_normal", "the argmin in cvxpy"
 
     def single() -> tuple[Work, Work]:
         return episodes(gym.make(BANDIT), 5), episodes(gym.make("Pendulum-v1"), 15)
@@ -114,34 +162,69 @@ def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> 
     def large() -> tuple[Work, Work]:
         return episodes(gym.make(BANDIT, n_loads=10**6)), episodes(gym.make(BANDIT, n_loads=10**5), 10)
 
-    load_step, normal, solver = "a load-step, 256 × 100", "a bulk standard_normal", "the argmin in cvxpy"
-    # work, yardstick, how to build both, turns, the ratio that must hold, the goal
-    comparisons: list[tuple[str, str, Callable[[], tuple[Work, Work]], int, float | None, float | None]] = [
-        (f"a step of {BANDIT}", "a step of Pendulum-v1", single, 15, 1.5, 1),
-        (f"{load_step}, TCL", normal, lambda: vector("TCL"), 7, 2, 0.5),
-        (f"{load_step}, EV", normal, lambda: vector("EV"), 5, 2, 0.5),
-        (f"{load_step}, TCLField", normal, lambda: vector("TCLField"), 5, 5, 1),
-        (f"{load_step}, EVField", normal, lambda: vector("EVField"), 5, 5, 1),
-        ("a COGD update", solver, lambda: (cogd_updates(None), cvxpy_updates()), 9, 1 / 100, None),
-        ("a COGD update", "the same, compiled once", lambda: (cogd_updates(None), cvxpy_updates(True)), 9, None, None),
-        ("a COGD update, batch of 256", solver, lambda: (cogd_updates(256), cvxpy_updates()), 5, 1 / 100, 1 / 1000),
-        ("a step with 1,000,000 loads", "one with 100,000", large, 2, 15, 10),
+    def fleet(name: str, must: float, goal: float) -> Comparison:
+        def build() -> tuple[Work, Work]:
+            return episodes(gym.make_vec(f"Setpoint{name}-bandit-v0", 256), 1, 256 * 100), normal_draws
+
+        return Comparison(f"a load-step, 256 × 100, {name}", normal, build, 5, must, goal)
+
+    def agent(kind: type[Agent], name: str, batch: int, n_loads: int, must: float, goal: float) -> list[Comparison]:
+        """The Pilot link may add half as much again."""
+        work, build = f"{kind.__name__}, {batch} × {n_loads:,}", partial(agent_rounds, kind, name, batch, n_loads)
+        link = {**PILOT_LINK, "step_seconds": 10}
+        return [
+            Comparison(f"{work}, {name}", normal, lambda: (build(), normal_draws), 4, must, goal),
+            Comparison(f"{work}, Pilot link", normal, lambda: (build(**link), normal_draws), 4, 1.5 * must, 1.5 * goal),
+        ]
+
+    def cogd(work: str, yardstick: str, batch: int | None, reuse: bool, *limits: float) -> Comparison:
+        return Comparison(work, yardstick, lambda: (cogd_updates(batch), cvxpy_updates(reuse)), 7, *limits)
+
+    return [
+        Comparison(f"a step of {BANDIT}", "a step of Pendulum-v1", single, 15, must=1.5, goal=1),
+        fleet("TCL", must=2, goal=0.5),
+        fleet("EV", must=1.5, goal=0.5),
+        *(fleet(name, must=5, goal=1) for name in ("TCLField", "EVField")),
+        *(fleet(name, must=4, goal=1.5) for name in ("TCLPilot", "EVPilot", "WaterHeaterPilot")),
+        *agent(PriorityStack, "TCLField", 50, 100, must=8, goal=2),
+        *agent(PriorityStack, "TCLField", 1, 100_000, must=4, goal=2),
+        *agent(KalmanDispatch, "TCL", 50, 100, must=20, goal=8),
+        *agent(KalmanDispatch, "TCL", 1, 100_000, must=4, goal=2),
+        cogd("a COGD update", solver, None, False, 1 / 100),
+        cogd("a COGD update", "the same, compiled once", None, True),
+        cogd("a COGD update, batch of 256", solver, 256, False, 1 / 100, 1 / 1000),
+        Comparison("a step with 1,000,000 loads", "one with 100,000", large, 2, must=15, goal=10),
     ]
-    rows: list[tuple[str, ...]] = []
+
+
+def measure(progress: Callable[[int, int], None] = lambda done, total: None) -> pd.DataFrame:
+    """Return a row of text for each comparison."""
+    planned, rows = comparisons(), []
     with threadpool_limits(1):
-        for done, (work, yardstick, build, turns, must, goal) in enumerate(comparisons):
-            progress(done, len(comparisons) + 1)
-            try:
-                ours, theirs = best_times(*build(), turns)
-            except ImportError as error:
-                rows.append((work, "", yardstick, "", "", _ratio(must), _ratio(goal), f"not measured: {error}"))
-                continue
-            limits = ours / theirs, must, goal
-            rows.append((work, _time(ours), yardstick, _time(theirs), *map(_ratio, limits), _verdict(*limits)))
+        for done, comparison in enumerate(planned):
+            progress(done, len(planned) + 1)
+            rows.append(_measured(comparison))
         peak = peak_bytes(n_loads=10**6, horizon=20)
-    progress(len(comparisons) + 1, len(comparisons) + 1)
-    rows.append(("memory with 1,000,000 loads", f"{peak / 1e6:.0f} MB", "", "", "", "1 GB", "", _verdict(peak, 1e9)))
+        seconds, pilot_peak = million_houses()
+    progress(len(planned) + 1, len(planned) + 1)
+    houses = "1,000,000 Pilot houses and PriorityStack"
+    for work, takes, must, verdict in [
+        ("memory with 1,000,000 loads", f"{peak / 1e6:.0f} MB", "1 GB", _verdict(peak, 1e9)),
+        (f"a round of {houses}", _time(seconds), "1 s", _verdict(seconds, 1)),
+        (f"memory with {houses}", f"{pilot_peak / 1e6:.0f} MB", "1 GB", _verdict(pilot_peak, 1e9)),
+    ]:
+        rows.append((work, takes, "", "", "", must, "", verdict))
     return pd.DataFrame(rows, columns=["work", "takes", "yardstick", "which takes", "ratio", "must", "goal", "verdict"])
+
+
+def _measured(comparison: Comparison) -> tuple[str, ...]:
+    work, yardstick, build, turns, must, goal = comparison
+    try:
+        ours, theirs = best_times(*build(), turns)
+    except ImportError as error:
+        return work, "", yardstick, "", "", _ratio(must), _ratio(goal), f"not measured: {error}"
+    limits = ours / theirs, must, goal
+    return work, _time(ours), yardstick, _time(theirs), *map(_ratio, limits), _verdict(*limits)
 
 
 def _verdict(value: float, must: float | None, goal: float | None = None) -> str:

@@ -21,8 +21,15 @@ MEMORY_ROUNDS = 1000
 JUMPY, JUMP_ROUNDS = 0.4, 30  # a ratio of mean squares, and how long they are averaged
 FURTHEST_REACH = 1.5  # times the largest setpoint so far; a fit that is unstable for a moment must not run away
 
-# The largest size of the setpoint so far, and whether the signal has rested there, as one does at its limit.
-_LIMIT = np.dtype([("peak", float), ("found", bool)])
+_SO_FAR = np.dtype(
+    [
+        ("peak", float),  # the largest size of the setpoint
+        ("has_limit", bool),  # whether the signal has rested at its peak, as one does at its limit
+        ("change_square", float),  # running means
+        ("level_square", float),
+    ],
+    align=True,
+)
 
 
 class Forecaster:
@@ -33,22 +40,21 @@ class Forecaster:
         self._model = Regression(batch, PRIOR_MEAN, PRIOR_SPREAD, noise=0.01, memory=MEMORY_ROUNDS)
         self._features = np.zeros((batch, len(FEATURES)))
         self._features[:, CONSTANT] = 1
-        self._limit = np.zeros(batch, _LIMIT)
+        self._so_far = np.zeros(batch, _SO_FAR)
         self._started = False
-        self._mean_squares = np.tile([0.0, 0.1], (batch, 1))  # of the last change, and of the level
+        self._so_far["level_square"] = 0.1
 
     @property
     def jumps(self) -> Array:
         """Whether the setpoint has lately changed by much of its own size from round to round, (batch, 1)."""
-        change, level = self._mean_squares.T
-        return (change > JUMPY * level)[:, None]
+        return (self._so_far["change_square"] > JUMPY * self._so_far["level_square"])[:, None]
 
     def predict(self, obs: Observation, rounds: int = 1) -> Array:
         """Return the setpoints of the coming rounds in kW, (batch, rounds). A preview is used as far as it reaches."""
         known = obs["preview"][:, :rounds].astype(float) if "preview" in obs else self._features[:, :0]
         path = np.empty((len(known), rounds - known.shape[1]))
         if self._started or not known.size:
-            _extrapolate(self._model.weights, self._features, self._limit, path)
+            _extrapolate(self._model.weights, self._features, self._so_far, path)
             path *= self._scale
         else:
             path[:] = known[:, -1:]
@@ -58,32 +64,34 @@ class Forecaster:
         """Take in the newest setpoint that is known: the last of the preview, or else that of the round just played."""
         newest = obs.get("preview", obs["setpoint"])[:, -1].astype(float) / self._scale
         if not self._started:
-            self._features[:, LEVEL], self._limit["peak"], self._started = newest, np.abs(newest), True
+            self._features[:, LEVEL], self._so_far["peak"], self._started = newest, np.abs(newest), True
             return
         before, free = self._features.copy(), np.empty((len(newest), 1))
-        _take_in(newest, self._features, self._limit, free)
-        self._mean_squares += (self._features[:, [LAST_CHANGE, LEVEL]] ** 2 - self._mean_squares) / JUMP_ROUNDS
+        _take_in(newest, self._features, self._so_far, free)
         self._model.add(before, self._features[:, LAST_CHANGE, None], free)
 
 
 @compiled
-def _take_in(newest: Array, features: Array, limits: Array, free: Array) -> None:
+def _take_in(newest: Array, features: Array, records: Array, free: Array) -> None:
     """`free` is set to 0 where the limit cut the move off, for that says nothing about how the signal moves."""
     for row in range(len(newest)):
-        limit, last, size = limits[row], features[row, LEVEL], abs(newest[row])
-        limit.found = (limit.found and size <= 1.001 * limit.peak) or (newest[row] == last and size >= limit.peak)
-        limit.peak = max(limit.peak, size)
-        free[row, 0] = not (limit.found and max(size, abs(last)) >= 0.9999 * limit.peak)
+        so_far, last, size = records[row], features[row, LEVEL], abs(newest[row])
+        rests_at_peak = newest[row] == last and size >= so_far.peak
+        so_far.has_limit = rests_at_peak or (so_far.has_limit and size <= 1.001 * so_far.peak)
+        so_far.peak = max(so_far.peak, size)
+        free[row, 0] = not (so_far.has_limit and max(size, abs(last)) >= 0.9999 * so_far.peak)
+        so_far.change_square += ((newest[row] - last) ** 2 - so_far.change_square) / JUMP_ROUNDS
+        so_far.level_square += (size**2 - so_far.level_square) / JUMP_ROUNDS
         _move_to(newest[row], features[row])
 
 
 @compiled
-def _extrapolate(weights: Array, features: Array, limits: Array, path: Array) -> None:
+def _extrapolate(weights: Array, features: Array, records: Array, path: Array) -> None:
     ahead = np.empty(features.shape[1])
     for row in range(len(path)):
-        limit = limits[row]
-        reach = limit.peak if limit.found else FURTHEST_REACH * max(limit.peak, 1.0)
-        resting = limit.found and abs(features[row, LEVEL]) >= 0.9999 * limit.peak
+        so_far = records[row]
+        reach = so_far.peak if so_far.has_limit else FURTHEST_REACH * max(so_far.peak, 1.0)
+        resting = so_far.has_limit and abs(features[row, LEVEL]) >= 0.9999 * so_far.peak
         for i in range(len(ahead)):
             ahead[i] = features[row, i]
         for round_ in range(path.shape[1]):

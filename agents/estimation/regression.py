@@ -42,7 +42,7 @@ class Regression:
     def add(self, features: Array, target: Array, weight: Array | float = 1.0) -> None:
         """Take in features (batch, k) and a target (batch, 1), counted `weight` times."""
         samples = np.concatenate([features, target], axis=1, dtype=float)
-        weights = np.zeros((len(samples), 1)) + weight
+        weights = np.full((len(samples), 1), weight, float)
         _refit(samples, weights, self._prior, self._moments, self._count, self.weights)
 
 

@@ -31,11 +31,13 @@ class Inbox:
         self._known_age = np.zeros((batch, 1))  # of the newest report that was used, or of the episode's start
 
     def open(self, obs: Observation) -> Report:
-        self._known_age += 1
-        delivered_kw, age = obs["delivered"].astype(float), obs.get("age", 0)
-        usable = np.isfinite(delivered_kw) & (age < np.minimum(self._known_age, self.depth))
-        age = np.where(usable, age, 0).astype(int)
-        self._known_age = np.where(usable, age, self._known_age).astype(float)
+        delivered_kw = obs["delivered"].astype(float)
+        usable, age = np.isfinite(delivered_kw), np.zeros(delivered_kw.shape, int)
+        if "age" in obs:
+            self._known_age += 1
+            usable &= obs["age"] < np.minimum(self._known_age, self.depth)
+            np.copyto(age, obs["age"], casting="unsafe", where=usable)
+            np.copyto(self._known_age, age, where=usable)
         return Report(usable, age, np.where(usable, delivered_kw, 0))
 
 

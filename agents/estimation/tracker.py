@@ -88,8 +88,6 @@ class Tracker:
         self._state = np.zeros(batch, _STATE)
         self._state["trust"] = trust if trust is not None else FIRST_TRUST if self._tunes_trust else 1
         self._state["miss_variance"] = (FIRST_SPREAD * self._scale_kw) ** 2
-        self.surprise_kw = np.zeros((batch, 1))
-        """By how much the last report differed from what was expected of it, or 0 if it was not used."""
 
     @property
     def delay_shares(self) -> Array:
@@ -121,12 +119,11 @@ class Tracker:
     def observe(self, obs: Observation) -> Report:
         """Take in the round just played, and return its report. A wild one is marked as not usable."""
         report = self._inbox.open(obs)
-        lesson = _Lesson(np.zeros(self.gains.shape), *np.zeros((3, len(self.gains), 1)))
+        lesson = _Lesson(np.zeros(self.gains.shape), *np.zeros((2, len(self.gains), 1)))
         settings = _Settings(self._largest_kw, (LEAST_SPREAD * self._scale_kw) ** 2, self._tunes_trust)
         sent = self._sent.ring, self._sent.newest
         beliefs = self._state, self._fits, self._shown, self.gains, self._prior_gains
         _observe(report.usable, report.age, report.delivered_kw, *sent, self._delays.shares, *beliefs, settings, lesson)
-        self.surprise_kw = lesson.surprise_kw
         if self._model:
             self._model.add(lesson.moves_kw, lesson.change_kw, lesson.weight)
             self.gains = np.minimum(np.maximum(self._model.weights, self._gain_limits[0]), self._gain_limits[1])
@@ -154,7 +151,6 @@ class _Lesson(NamedTuple):
     moves_kw: Array
     change_kw: Array
     weight: Array
-    surprise_kw: Array
 
 
 @compiled
@@ -239,7 +235,7 @@ def _observe(
         for kind in range(gains.shape[1]):
             lesson.moves_kw[row, kind] = arrived[state.delay, kind] - shown[row, state.delay, kind]
         lesson.change_kw[row, 0], lesson.weight[row, 0] = change_kw, 1 / state.rounds_unused
-        lesson.surprise_kw[row, 0] = _correct_level(state, reported_kw, expected_kw, settings.tunes_trust)
+        _correct_level(state, reported_kw, expected_kw, settings.tunes_trust)
         for delay in range(len(shares)):
             fit, would_be_kw = fits[row, delay], _effect_kw(prior_gains, arrived[delay], shown[row, delay])
             fit.xx = KEEP * fit.xx + would_be_kw**2
@@ -266,8 +262,8 @@ def _is_wild(state: Any, change_kw: float, expected_kw: float, least_variance: f
 
 
 @compiled
-def _correct_level(state: Any, reported_kw: float, expected_kw: float, tunes_trust: bool) -> float:
-    """Blend a report into the level, and return its surprise."""
+def _correct_level(state: Any, reported_kw: float, expected_kw: float, tunes_trust: bool) -> None:
+    """Blend a report into the level."""
     surprise_kw = reported_kw - state.level_kw - expected_kw
     if tunes_trust:
         # Surprises that repeat were trusted too little, and those that reverse too much.
@@ -277,7 +273,6 @@ def _correct_level(state: Any, reported_kw: float, expected_kw: float, tunes_tru
     state.level_kw += expected_kw + trust * surprise_kw
     state.reported_kw, state.last_surprise_kw = reported_kw, surprise_kw
     state.rounds_unused, state.reports = 0, state.reports + 1
-    return surprise_kw
 
 
 @compiled

@@ -23,7 +23,7 @@ def _fill(score: Array, room: Array, amount: Array, share: Array) -> None:
     """Bisect for the score at which the amount is reached."""
     for row in range(len(score)):
         scores, rooms = score[row], room[row]
-        low, high = scores[0], scores[0]
+        low = high = scores[0]
         for i in range(len(scores)):
             low, high = min(low, scores[i]), max(high, scores[i])
         left = amount[row, 0]

@@ -76,7 +76,6 @@ class SwitchStack:
         self._round += 1
         self.twin.play(self._command, self._steered)
         self.tracker.send(self._moves_kw)
-        self._metered.send(self._moves_kw[:, :1])
         report = self.tracker.observe(obs)
         self._learn_duty(report)
         if self._task.n_metered:
@@ -101,7 +100,8 @@ class SwitchStack:
         unit, (batch, _) = self.units.parameters, run.shape
         moves_kw, extra_kw = np.empty((batch, len(MOVES))), np.empty((batch, 1))
         _add_up(self.twin.outlook, unit.rated_kw, unit.duty, unit.blind, self._command, run, moves_kw, extra_kw)
-        moves_kw[:, :1] = self._metered.move_to(moves_kw[:, :1])
+        if self._task.n_metered:
+            moves_kw[:, :1] = self._metered.move_to(moves_kw[:, :1])
         return moves_kw, extra_kw
 
     def _learn_duty(self, report: Report) -> None:
@@ -115,6 +115,7 @@ class SwitchStack:
     def _read_meters(self, obs: Observation, report: Report) -> None:
         """Put the twin's metered units in the state that was reported, and play the commands sent since then again."""
         units, outlook = self.units, self.twin.outlook
+        self._metered.send(self._moves_kw[:, :1])
         self._past_commands.add(self._command)
         self._past_on.add(np.where(self._run, outlook.on_if_run, outlook.on_if_stop) > 0.5)
         units.advance(self._past_on.before(units.lag_rounds), ~units.deaf)

@@ -4,6 +4,7 @@ import itertools
 
 import gymnasium as gym
 
+from setpoint_gym.agents import Integral
 from setpoint_gym.benchmarks import speed
 
 
@@ -17,3 +18,7 @@ def test_times_are_per_unit_and_the_best_of_the_turns(monkeypatch):
     clock = itertools.accumulate([0, 8, 0, 3, 0, 4, 0, 9])
     monkeypatch.setattr(speed.time, "perf_counter", lambda: next(clock))
     assert speed.best_times(lambda: 2, lambda: 1, turns=2) == (2, 3)
+
+
+def test_a_unit_of_an_agents_work_is_a_load_and_round():
+    assert speed.agent_rounds(Integral, "TCL", 2, 7)() == 300 * 2 * 7
