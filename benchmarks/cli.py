@@ -27,6 +27,7 @@ from setpoint_gym.benchmarks.run.executors import dask_executor
 from setpoint_gym.benchmarks.run.folders import claim_folder
 from setpoint_gym.benchmarks.run.planning import Plan, make_plan
 from setpoint_gym.benchmarks.run.runner import fill_folder
+from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 
 FAILURES_PRINTED = 5
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A gym.make argument. Repeatable.")]
@@ -121,7 +122,8 @@ def bench(
             results = fill_folder(folder, plan, workers, executor, progress)
     print_results(results)
     print()
-    say(f"Brackets hold bootstrap 95 % intervals. Wrote episodes.csv, tracking.png and report.html to {folder.path}")
+    intervals = "Means with bootstrap 95 % intervals. " * (results.episodes["seed"].nunique() >= FEWEST_SEEDS)
+    say(f"{intervals}Wrote episodes.csv, tracking.png and report.html to {folder.path}")
     for record in results.failures[:FAILURES_PRINTED]:
         say(f"error: {describe_failure(record)}", error=True)
     if results.failures:

@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +38,11 @@ def users_files(tmp_path, monkeypatch):
 OUTCOMES = {
     "README.md": lambda names: names["truncated"],
     "agents.md": lambda names: names["episodes"]["loss_reduction"].min() > 0.9,
-    "benchmarks.md": lambda names: len(names["episodes"]) == 20,
+    "benchmarks.md": lambda names: [len(names[each]) for each in ("episodes", "rounds", "by_load")] == [20, 600, 500],
     "data.md": lambda names: [len(names[each]) for each in ("signal", "weather", "sessions")] == [1000, 24, 30],
     "environments.md": lambda names: names["rewards"].shape == (64,),
     "oco.md": lambda names: names["default"] > 0.9 > names["timid"],
+    "tutorial-own-agent.md": lambda names: names["low"] > 0 and names["late"]["agent"].iloc[-1] == "follow",
     "rl.md": lambda names: names["episodes"]["objective"].notna().all(),
 }
 
@@ -60,6 +62,16 @@ def test_three_files_lead_to_a_report(users_files):
         assert main([*arguments, "--seeds", "2"]) == 0
         assert load_results(arguments[-1]).query("agent == 'priority-stack'")["loss_reduction"].min() > 0.5
         assert Path(arguments[-1], "report.html").is_file()
+
+
+def test_the_commands_of_the_agent_tutorial_grow_a_folder(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(sys.path))
+    Path("follow.py").write_text(blocks("tutorial-own-agent.md", "python")[0], encoding="utf-8")
+    for line in blocks("tutorial-own-agent.md", "sh")[0].splitlines():
+        assert main(shlex.split(line)[1:] + ["--set", "horizon=30"] * (" bench " in line)) == 0
+    assert load_results("results/mine")["agent"].value_counts().to_dict() == {"mine": 10, "kalman": 10}
+    assert r"\begin{tabular}" in capsys.readouterr().out
 
 
 def test_the_example_suite_loads(tmp_path):

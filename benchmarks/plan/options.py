@@ -37,6 +37,10 @@ def build_suite(
     of_envs = {key: each for key, each in sweeps.items() if not key.startswith(AGENT_PREFIX)}
     for name in of_envs.keys() & settings.keys():
         raise ValueError(f"{name} is given to both --set and --sweep; give it to one of them")
+    for name in {"seed", "seeds", "first_seed"} & {*settings, *of_envs}:
+        raise ValueError(
+            f"{name} is not an argument of the environment; choose the seeds with --seeds and --first-seed"
+        )
     with kept_warnings() as warned:
         added = _entrants(agents, of_agents)
         chosen = _choose(suite, [CaseMaker()(env, {}) for env in envs])

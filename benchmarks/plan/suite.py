@@ -75,6 +75,8 @@ def load_suite(name: str | Path) -> Suite:
     path = SUITES.get(str(name), Path(name).expanduser())
     if path.suffix != ".toml" and not path.is_file():
         check_name("suite", str(name), SUITES)
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no suite file {name}")
     raw = path.read_bytes()
     try:
         document = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))

@@ -29,11 +29,6 @@ class Results:
     def of(cls, folder: ResultFolder) -> "Results":
         return cls(folder.manifest, folder.records())
 
-    def study(self, name: str) -> "Results":
-        """Return the part that a study asks for, with the episodes that it shares with other runs."""
-        entries = [entry for entry in self.manifest["entries"] if entry["study"] == name]
-        return Results(self.manifest | {"entries": entries}, self.records)
-
     @cached_property
     def _planned(self) -> dict[tuple[Any, ...], Record]:
         """An entry for each episode, by its record's key, in the suite's order. A plain run goes before a study."""

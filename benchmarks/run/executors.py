@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 
 import cloudpickle
@@ -26,7 +26,7 @@ def run_jobs(jobs: Sequence[Job], workers: int = 1, executor: Executor | None = 
     if executor is None and workers == 1:
         yield from map(run_job, jobs)
     elif executor is None:
-        yield from _run_in_processes(list(jobs), workers) if jobs else ()
+        yield from _run_in_processes(list(jobs), min(workers, len(jobs))) if jobs else ()
     else:
         for job, outcome in _outcomes(executor, iter(jobs), JOBS_IN_FLIGHT):
             yield job.failed(outcome) if isinstance(outcome, BaseException) else outcome
@@ -96,7 +96,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
     before = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker) as pool:
         try:
-            if isinstance(pool.submit(int).exception(), BrokenExecutor):
+            if isinstance(_start_all(pool, workers).exception(), BrokenExecutor):
                 raise ChildProcessError(
                     "the worker processes could not start. Each one imports your script, so put its calls under "
                     '`if __name__ == "__main__":`, run it from a file, or leave out workers='
@@ -106,6 +106,18 @@ def process_pool(workers: int) -> Iterator[Executor]:
             for process in set(multiprocessing.active_children()) - before:
                 process.terminate()
             raise
+
+
+def _start_all(pool: Executor, workers: int) -> Future[int]:
+    """Start the processes together, and deaf to Ctrl-C, which would make them print tracebacks while they import."""
+    with ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGINT) is not None:
+            restore.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        first = pool.submit(int)
+        with suppress(BrokenExecutor):
+            for _ in range(workers - 1):
+                pool.submit(int)
+    return first
 
 
 def _start_worker() -> None:

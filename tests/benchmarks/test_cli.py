@@ -70,6 +70,8 @@ def test_list_names_every_id_agent_and_suite(cli):
         ("bench --sweep n_loads", "expected KEY=VALUE,VALUE"),
         ("bench --sweep bid=1,2 --set bid=1", "both --set and --sweep"),
         ("bench --agent idle --replace cogd", "unknown agent to replace"),
+        ("bench --set first_seed=5", "--first-seed"),
+        ("bench --suite mine.toml", "there is no suite file"),
         ("show .", "not a result folder"),
         ("bnech", "No such command"),
     ],

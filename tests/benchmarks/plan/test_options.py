@@ -6,6 +6,7 @@ import pytest
 from setpoint_gym.benchmarks import load_results, run_suite
 from setpoint_gym.benchmarks.plan.cases import parse_sweep
 from setpoint_gym.benchmarks.plan.options import build_suite
+from setpoint_gym.benchmarks.report.studies import sweep
 from setpoint_gym.benchmarks.results.store import ResultFolder
 from setpoint_gym.benchmarks.results.tables import Results
 
@@ -45,7 +46,7 @@ def test_a_study_keeps_a_point_that_another_run_also_plays(cli):
         f'seeds = 1\n{run}study = "bid"\ngrid = {{ bid = [0.1, 0.2] }}\n{run}grid = {{ bid = [0.2] }}'
     )
     assert run_suite("mine.toml", "out")["study"].tolist() == ["bid", ""]
-    assert len(Results.of(ResultFolder("out")).study("bid").episodes) == 2
+    assert sweep(Results.of(ResultFolder("out")), "bid", "bid")["x"].tolist() == [0.1, 0.2]
     assert Path("out/journal.jsonl").read_text().count('"agent"') == 2
 
 
