@@ -52,6 +52,7 @@ def test_no_signal_follows_the_plan(rollout):
     assert log["load_power"].sum(axis=1).min() > 10
 
 
+@pytest.mark.filterwarnings("ignore:.*sessions need more than")
 def test_a_stay_that_is_too_short_gets_full_power_and_counts_its_shortfall(rollout):
     env = gym.make(ID, sessions=sessions((0, 1, 10), (0, 2, 2)), n_loads=2)
     log = rollout(env, -1.0)
@@ -75,6 +76,61 @@ def test_cars_that_find_no_port_are_counted_in_a_warning():
         gym.make(ID, sessions=sessions((0, 5, 5), (1, 5, 5), (2, 5, 5)), n_loads=2)
 
 
+@pytest.mark.filterwarnings("ignore:.*sessions need more than")
 def test_sessions_without_flexibility_are_refused():
     with pytest.raises(ValueError, match="offers no flexibility"):
         gym.make(ID, sessions=sessions((0, 3, 90)))
+
+
+@pytest.mark.parametrize(("signal", "kw"), [(-0.2, 1.6), (-0.5, 1.25), (-0.8, 0)])
+def test_below_its_least_power_a_port_takes_the_nearer_of_that_and_nothing(signal, kw, rollout):
+    env = gym.make(ID, sessions=sessions((0, 2, 4)), n_loads=1, discharging=False, min_charge_kw=1.25)
+    assert_allclose(rollout(env, signal, rounds=36)["load_power"], kw, rtol=1e-6)
+
+
+def test_a_plan_below_the_least_power_runs_at_it_and_ends_early(rollout):
+    env = gym.make(ID, sessions=sessions((0, 2, 1)), n_loads=1, discharging=False, min_charge_kw=1.25)
+    log = rollout(env, 0.0)
+    assert_allclose(log["load_power"][:, 0], np.repeat([1.25, 0], [288, 432]), atol=1e-6)
+    assert_allclose(log["delivered"], 0, atol=1e-6)
+    assert env.unwrapped.world.loads.flexibility_kw == pytest.approx(0.5)  # 1 kWh over the 2 hours
+
+
+def test_only_a_round_in_which_a_car_comes_goes_or_gets_full_averages_below_the_least_power(rollout):
+    env = gym.make(ID, horizon=2000, discharging=False, min_charge_kw=1.25, charge_kw=(6.7, 11))
+    log = rollout(env, lambda round_: np.random.default_rng(round_).uniform(-1.5, 0.3, 100))
+    charge, power = log["load_state"], log["load_power"][1:]
+    whole_round = (charge[:-1] > 0) & (charge[1:] > 0) & (charge[1:] < 1)
+    assert power[whole_round & (power > 0)].min() == pytest.approx(1.25)
+    assert env.unwrapped.world.loads.totals()["energy_short_kwh"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("signal", [0.0, -1.0])
+def test_cars_follow_each_other_at_one_port_within_a_long_round(signal, rollout):
+    table = sessions((0, 1.25, 3), (1.25, 0.25, 1), (1.6, 2.4, 5))
+    env = gym.make(ID, sessions=table, n_loads=1, step_seconds=3600, horizon=4, discharging=False)
+    log = rollout(env, signal)
+    assert log["load_power"].sum() == pytest.approx(9)
+    assert_allclose(log["baseline_power"][:, 0], [2.4, 0.6 + 1 + 5 / 6, 5 / 2.4, 5 / 2.4], rtol=1e-6)
+    assert_allclose(log["delivered"], log["load_power"] - log["baseline_power"], atol=1e-6)
+
+
+@pytest.mark.parametrize("table", [None, sessions((0, 2, 2), (100, 68, 136))], ids=["synthetic", "recorded"])
+def test_the_flexibility_is_that_of_the_whole_week(table, rollout):
+    env = gym.make(ID, sessions=table, n_loads=10, step_seconds=3600, horizon=168, discharging=False)
+    mean_plan_kw = rollout(env, 0.0)["baseline_power"].sum(axis=1).mean()  # all of it can be shed
+    assert env.unwrapped.world.loads.flexibility_kw == pytest.approx(mean_plan_kw, rel=1e-5)
+
+
+def test_empty_ports_do_not_dilute_the_drift(rollout):
+    for n_loads in (1, 50):
+        env = gym.make(ID, sessions=sessions((0, 2, 4)), n_loads=n_loads, discharging=False)
+        rollout(env, -1.0, rounds=180)
+        loads = env.unwrapped.world.loads
+        assert loads.drift()[loads.occupied()].mean() == pytest.approx(-0.9 * 1 / 60)  # 1 kWh behind
+
+
+def test_sessions_of_faster_chargers_get_a_warning():
+    with pytest.warns(UserWarning, match="2 of 3 sessions need more than charge_kw=7.2"):
+        gym.make(ID, sessions=sessions((0, 0.5, 40), (1, 0.5, 30), (0, 3, 5)))

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from setpoint_gym.inputs.series import Series
 
+pytestmark = pytest.mark.filterwarnings("ignore:in this weather the lockout stretches")
+
 ID = "SetpointTCLField-full-v0"
 HOUSE = {"resistance": 2, "capacitance": 2, "thermal_power_kw": 14, "desired_temperature": 22, "opt_out": 0}
 
@@ -113,3 +115,11 @@ def test_the_totals_count_switches_and_degree_hours(rollout):
     outside = np.maximum(abs(log["load_state"]) - 0.5, 0).mean(axis=1).sum() / 360
     assert totals["degree_hours"][0] == pytest.approx(outside, rel=1e-4)
     assert outside > 0
+
+
+@pytest.mark.parametrize("days", [25, 50, 240])
+def test_the_flexibility_of_a_long_episode_covers_all_hours_of_the_day(days, rollout):
+    day = 27 + 4 * np.cos(2 * np.pi * np.arange(24 * days + 1) / 24)
+    env = gym.make(ID, n_loads=1, weather=Series(day, 3600), step_seconds=3600, horizon=24 * days, **HOUSE)
+    env.reset(seed=0)
+    assert env.unwrapped.world.loads.flexibility_kw == pytest.approx((27 - 22) / 5, rel=0.02)
