@@ -29,13 +29,13 @@ class SetpointEnv(gym.Env[Observation, Array]):
     | `load_state` | °C above the desired temperature, or the state of charge |
 
     ## Reward
-    −F_t = −(setpoint − delivered)² − ρ‖⟨μ⟩_t‖² − λ‖μ_t‖₁.
+    −F_t = −(setpoint − delivered)² − ρ‖⟨μ⟩_t‖² − λ‖μ_t‖₁, less the costs of discomfort and wear if they have weights.
 
     ## Start and end
     `reset` draws a fleet and shows zeros, except for `preview`. Round `horizon` sets `truncated`.
 
     ## Arguments
-    `fleet` is "TCL", "EV", "TCLField", "EVField" or a `Fleet` subclass. See docs/environments.md for the rest.
+    `fleet` is a name in `setpoint_gym.fleets.FLEETS`, or a `Fleet` subclass. See docs/environments.md for the rest.
     """
 
     metadata = METADATA

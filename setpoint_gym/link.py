@@ -5,6 +5,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -100,8 +101,8 @@ class Commands:
         # The middle axis is the action's blocks: all of a load's entries travel in one message.
         self._received = np.zeros((len(streams), size // n_loads, n_loads), np.float32)
         self._under_way = np.zeros((depth, *self._received.shape), np.float32)
-        self._rngs, self._loss = streams("command loss"), link.command_loss
-        self._lost = Blocks(self._draw_losses, -(-self._delay.size // 4))  # four flags take the room of a number
+        draw = partial(_draw_losses, streams("command loss"), link.command_loss, n_loads)
+        self._lost = Blocks(draw, -(-self._delay.size // 4))  # four flags take the room of a number
         self._round = 0
 
     def deliver(self, signal: Array) -> Array:
@@ -112,14 +113,14 @@ class Commands:
         self._round += 1
         return self._received.reshape(signal.shape).copy()  # a user's fleet may write to what it is given
 
-    def _draw_losses(self, first: int, count: int) -> Array:
-        batch, n_loads = self._delay.shape
-        lost = np.zeros((batch, count, n_loads), bool)
-        words = -(-n_loads // 2)  # whole 64-bit words a round, so that the block length cannot shift the stream
-        for rng, own in zip(self._rngs, lost, strict=True) if self._loss else ():
-            draws = rng.bit_generator.random_raw((count, words)).astype("<u8", copy=False).view("<u4")
-            np.less_equal(draws[:, :n_loads], np.uint32(self._loss * (2**32 - 1)), out=own)
-        return lost
+
+def _draw_losses(rngs: list[np.random.Generator], loss: float, n_loads: int, first: int, count: int) -> Array:
+    lost = np.zeros((len(rngs), count, n_loads), bool)
+    words = -(-n_loads // 2)  # whole 64-bit words a round, so that the block length cannot shift the stream
+    for rng, own in zip(rngs, lost, strict=True) if loss else ():
+        draws = rng.bit_generator.random_raw((count, words)).astype("<u8", copy=False).view("<u4")
+        np.less_equal(draws[:, :n_loads], np.uint32(loss * (2**32 - 1)), out=own)
+    return lost
 
 
 @compiled

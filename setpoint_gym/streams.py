@@ -51,7 +51,10 @@ class Streams:
     def uniform(self, purpose: str, size: int, *ranges: tuple[Array | float, Array | float]) -> list[Array]:
         """Return one (batch, size) array of uniform draws for each (low, high) range."""
         draws = np.stack([rng.random((len(ranges), size)) for rng in self(purpose)], axis=1)
-        return [low + (high - low) * draw for (low, high), draw in zip(ranges, draws, strict=True)]
+        for (low, high), draw in zip(ranges, draws, strict=True):
+            draw *= high - low
+            draw += low
+        return list(draws)
 
 
 class Blocks:

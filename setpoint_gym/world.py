@@ -53,6 +53,9 @@ class World:
         """Begin an episode in every sub-environment, taking one number from each generator."""
         task = self.task
         self.streams = Streams(tuple(int(rng.bit_generator.random_raw()) for rng in rngs), self.scenario.fleet_seed)
+        self.round = -1
+        for name in ("loads", "_commands", "_meter"):  # or a large fleet would be in memory twice
+            vars(self).pop(name, None)
         self.loads = self.scenario.fleet.draw(self.streams)
         rounds = self.scenario.setpoint.start(self.streams, self.loads)
         self.setpoints = Lookahead(rounds, self.batch, task.horizon, task.preview)

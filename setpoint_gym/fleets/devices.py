@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setpoint_gym.checks import Array, check_name, check_number
+from setpoint_gym.checks import Array, check_number
 from setpoint_gym.spelling import suggestion
 
 Limits = dict[str, float]
@@ -47,29 +47,33 @@ def span_of(function: Callable[..., Array], *spans: Span) -> Span:
 
 
 def device_table(devices: Any, columns: dict[str, Limits]) -> Any:
-    """Return `devices=` as a DataFrame whose numbers are all in known columns and within their limits."""
+    """Return `devices=` as a DataFrame in which the known columns hold numbers within their limits."""
     from setpoint_gym.data import as_devices  # loads pandas, which the plain environments do without
 
     table = as_devices(devices)
-    for name in table:
-        if table[name].dtype.kind != "f":
-            if name in columns or suggestion(name, columns):
-                check_name(f"column of {table.attrs['source']}", name, columns)
-                raise ValueError(f"{table.attrs['source']}, column {name!r} must hold numbers")
-            continue
-        if table[name].notna().any():
-            check_name(f"column of {table.attrs['source']}", name, columns)
-            for row in (table[name].argmin(), table[name].argmax()):
-                try:
-                    check_number(name, float(table[name].iloc[row]), **columns[name])
-                except ValueError as error:
-                    raise ValueError(f"{cell_name(table, row, name)}: {error}") from None
-    if not any(name in columns for name in table):
-        warnings.warn(
-            f"{table.attrs['source']} only sets the number of loads: it has none of the columns {', '.join(columns)}",
-            stacklevel=2,
+    source, unknown = table.attrs["source"], [name for name in table if name not in columns]
+    for name in unknown:
+        if (meant := suggestion(name, columns)) and meant not in table:
+            raise ValueError(f"unknown column {name!r} in {source}; did you mean {meant!r}?")
+    for name in [name for name in table if name in columns]:
+        _check_column(table, name, columns[name])
+    unused = [name for name in unknown if table[name].dtype.kind == "f" and table[name].notna().any()]
+    if unused or len(unknown) == len(table.columns):
+        problem = (
+            f"has numbers that are not used, in {', '.join(unused)}" if unused else "only sets the number of loads"
         )
+        warnings.warn(f"{source} {problem}; the columns that this fleet takes are {', '.join(columns)}", stacklevel=2)
     return table
+
+
+def _check_column(table: Any, name: str, limits: Limits) -> None:
+    if table[name].dtype.kind != "f":
+        raise ValueError(f"{table.attrs['source']}, column {name!r} must hold numbers")
+    for row in (table[name].argmin(), table[name].argmax()) if table[name].notna().any() else ():
+        try:
+            check_number(name, float(table[name].iloc[row]), **limits)
+        except ValueError as error:
+            raise ValueError(f"{cell_name(table, row, name)}: {error}") from None
 
 
 def spans_with_table(spans: dict[str, Span], table: Any, names: dict[str, Limits]) -> dict[str, Span]:

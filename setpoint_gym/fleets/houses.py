@@ -99,7 +99,7 @@ class HouseFleet(SwitchingFleet, ThermalFleet):
         thermal_kw = np.where(np.isnan(rated_kw), thermal_kw, rated_kw * cop)
         capacitance = parameters["capacitance"] + parameters.get("mass_capacitance", 0)
         return Houses(
-            desired=parameters["desired_temperature"],
+            desired=parameters["desired_temperature"].copy(),  # a view would keep all the draws in memory
             reach=SIGNS[mode] * resistance * thermal_kw,
             rate=-np.expm1(-self.step_seconds / 3600 / (resistance * capacitance)),
             rated_kw=thermal_kw / cop,

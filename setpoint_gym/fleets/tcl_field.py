@@ -1,6 +1,7 @@
 """On/off air conditioners and heat pumps, as an aggregator meets them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from setpoint_gym.fleets.houses import HouseFleet
 from setpoint_gym.fleets.kernels import flat
 from setpoint_gym.fleets.kernels.houses import Envelopes, Outdoors, coast, cool_mass, hold_desired, rate_units
 from setpoint_gym.fleets.switching import SwitchingLoads
+from setpoint_gym.inputs.weather import Temperatures
 from setpoint_gym.link import Link
 from setpoint_gym.moved import released_names
 from setpoint_gym.streams import Blocks, Streams
@@ -72,7 +74,7 @@ class FieldTCLs(SwitchingLoads):
         self.outlook = self.outlook._replace(baseline_duty=self.outlook.idle_duty)
         self._draw_houses(streams)
         self._weather = fleet.outdoor.start(streams)
-        self._coming_weather = Blocks(self._outdoor_rounds, len(streams))
+        self._coming_weather = Blocks(partial(_mid_round_temperatures, self._weather, fleet.step_seconds), len(streams))
         self._outdoors = Outdoors(*(flat(1, self.shape) for _ in Outdoors._fields))
         moments = self._weather(fleet.moments()).T
         self.flexibility_kw = np.mean([self.houses.response(each[:, None]).sum(axis=1) for each in moments], axis=0)
@@ -151,5 +153,6 @@ class FieldTCLs(SwitchingLoads):
         self.units.running[:] = ((position > 0) & (position <= pulse)).ravel()
         return share, slowness * (share * position - np.minimum(position, pulse) + pulse * (1 - share) / 2)
 
-    def _outdoor_rounds(self, first: int, count: int) -> Array:
-        return self._weather((np.arange(first, first + count) + 0.5) * self._fleet.step_seconds)
+
+def _mid_round_temperatures(weather: Temperatures, step_seconds: float, first: int, count: int) -> Array:
+    return weather((np.arange(first, first + count) + 0.5) * step_seconds)

@@ -106,5 +106,7 @@ def _starts_at(series: Series, steps: float, window: tuple[float, float], start:
     fits = [(low <= positions) & (positions + steps <= stop - 1 + 1e-9) for low, stop in stretches]
     if not np.any(fits):
         first, last = (position_text(series, index) for index in (stretches[0][0], stretches[-1][1] - 1))
+        if series.calendar == "typical":
+            last = f"{last.replace('01-01 00:00', '12-31 24:00')} of a typical year"
         raise start.not_covered(f"the weather ({series.name})", first, last, steps * series.step_seconds / 3600, window)
     return positions[np.any(fits, axis=0)]

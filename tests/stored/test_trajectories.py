@@ -9,8 +9,11 @@ import pytest
 
 from setpoint_gym import ENV_IDS
 
-RECORD = Path(__file__).with_name("trajectories.jsonl")
-RECORDED = {entry["id"]: entry["values"] for entry in map(json.loads, RECORD.read_text().splitlines())}
+NEWEST_RECORD = Path(__file__).with_name("trajectories-0.2.jsonl")  # each release adds a file
+LINES = [
+    line for record in Path(__file__).parent.glob("trajectories*.jsonl") for line in record.read_text().splitlines()
+]
+RECORDED = {entry["id"]: entry["values"] for entry in map(json.loads, LINES)}
 
 
 def trajectory(env_id):
@@ -27,12 +30,12 @@ def trajectory(env_id):
     return values
 
 
-@pytest.mark.parametrize("env_id", sorted(RECORDED))
+@pytest.mark.parametrize("env_id", sorted({*ENV_IDS, *RECORDED}))
 def test_an_id_plays_as_it_was_recorded(env_id):
     assert trajectory(env_id) == {key: pytest.approx(each, 1e-4, 1e-3) for key, each in RECORDED[env_id].items()}
 
 
 if __name__ == "__main__":
-    with RECORD.open("a") as record:
+    with NEWEST_RECORD.open("a") as record:
         for env_id in [each for each in ENV_IDS if each not in RECORDED]:
             print(json.dumps({"id": env_id, "values": trajectory(env_id)}), file=record)

@@ -62,3 +62,8 @@ def test_a_bad_table_is_refused_with_its_place(env_id, text, more, message, tmp_
     (path := tmp_path / "fleet.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         gym.make(env_id, devices=path, **more)
+
+
+def test_numbers_that_are_not_used_are_named_in_a_warning():
+    with pytest.warns(UserWarning, match="not used, in latitude; the columns that this fleet takes are .*rated_kw"):
+        gym.make(HOUSES, devices=pd.DataFrame({"name": ["a"], "rated_kw": 5.0, "latitude": 42.3}))
