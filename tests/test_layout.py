@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import importlib
+import re
 import runpy
 import subprocess
 import sys
@@ -93,3 +95,12 @@ print(sys.modules[BCOGD.__module__].__file__)
 """
     found = subprocess.check_output([sys.executable, "-S", "-c", script], cwd=ROOT, text=True)
     assert Path(found.strip()).samefile(ROOT / "agents" / "oco" / "bcogd.py")
+
+
+def test_every_name_on_the_api_page_imports():
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(.*?)` \| (.*?) \|", page, re.MULTILINE)
+    listed = {(module, name) for module, names in rows for name in re.findall("`(.*?)`", names)}
+    assert [(module, name) for module, name in listed if not hasattr(importlib.import_module(module), name)] == []
+    for module in {module for module, _ in listed}:
+        assert {(module, name) for name in getattr(importlib.import_module(module), "__all__", ())} <= listed

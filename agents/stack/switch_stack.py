@@ -50,7 +50,7 @@ class SwitchStack:
         trust = 1.0 if task.feedback == "full" else None
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, trust, move_cost=MOVE_COST)
         self._metered = MeteredMoves(self.tracker, batch)
-        self._command = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
+        self._command: Array = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
         self._past_extra_kw = History(self.tracker.depth, (batch, 1))
         if task.n_metered:
             self._past_commands = History(self.tracker.depth, shape, np.float32)
@@ -65,7 +65,8 @@ class SwitchStack:
         # Begin with every unit told to stop. Then tell units to run, in order of need, until nothing is lacking.
         all_stop_kw, _ = self._expect(np.zeros_like(taken))
         lacking_kw = self.tracker.shortfall_kw(target) - self.tracker.effect_kw(all_stop_kw)
-        self._run = fill(*self._priority_and_room_kw(), lacking_kw) > 0.5
+        priority, room_kw = self._priority_and_room_kw()
+        self._run = fill(priority, room_kw, lacking_kw) > 0.5
 
         self._moves_kw, self._extra_kw = self._expect(self._run)
         self._command = (2 * self._run.view(np.int8) - 1) * taken.astype(np.float32)
@@ -88,12 +89,12 @@ class SwitchStack:
         taken[:, self._task.n_loads - int(share * self._task.n_loads) :] = True
         return taken
 
-    def _priority_and_room_kw(self) -> Array:
+    def _priority_and_room_kw(self) -> tuple[Array, Array]:
         """A unit's room is what it adds if it is told to run and not to stop. It is 0 for one that is surely locked."""
-        result = np.empty((2, *self._command.shape), np.float32)
+        priority, room_kw = np.empty((2, *self._command.shape), np.float32)
         unit, obedience = self.units.parameters, self.tracker.gains[:, COMMANDED].astype(np.float32)
-        _rank(self.twin.outlook, unit.rated_kw, unit.blind, self._command, obedience, result[0], result[1])
-        return result
+        _rank(self.twin.outlook, unit.rated_kw, unit.blind, self._command, obedience, priority, room_kw)
+        return priority, room_kw
 
     def _expect(self, run: Array) -> tuple[Array, Array]:
         """Return the MOVES in kW if the units `run` are told to run, and the kW above the baseline that follow."""

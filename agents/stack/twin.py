@@ -123,7 +123,10 @@ class Twin:
 
 @compiled_with(fastmath=True)
 def _play_and_look(state: State, unit: Parameters, last: _Round, steered: Array, looks: bool, outlook: Outlook) -> None:
-    """The batch's units count as one long row here, so that small fleets fill the vector instructions too."""
+    """The batch's units count as one long row here, so that small fleets fill the vector instructions too.
+
+    The ends of a block are unsigned, which spares numba a check for negative indices.
+    """
     n_units = steered.size
     for first in range(0, n_units, BLOCK):
         end = min(first + BLOCK, n_units)
@@ -161,7 +164,7 @@ def _thermostat(
 
 
 @compiled_with(fastmath=True)
-def _play(state: State, unit: Parameters, variant: int, last: _Round, first: int, end: int) -> None:
+def _play(state: State, unit: Parameters, variant: int, last: _Round, first: np.uint64, end: np.uint64) -> None:
     for i in range(first, end):
         duty, fall, jump, lockout = _variant(unit, variant, i)
         settling, steered, told_to_run = unit.settling.flat[i], last.steered.flat[i], last.command.flat[i] > ZERO
@@ -175,7 +178,9 @@ def _play(state: State, unit: Parameters, variant: int, last: _Round, first: int
 
 
 @compiled_with(fastmath=True)
-def _look(state: State, unit: Parameters, variant: int, steered: Array, outlook: Outlook, first: int, end: int) -> None:
+def _look(
+    state: State, unit: Parameters, variant: int, steered: Array, outlook: Outlook, first: np.uint64, end: np.uint64
+) -> None:
     for i in range(first, end):
         duty, fall, jump, lockout = _variant(unit, variant, i)
         slow, quick, on = state.slow[i], state.quick[i], state.on[i]
