@@ -27,7 +27,7 @@ LARGEST_KW = 1e15
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """Every field is an argument of `gym.make`. docs/markets.md explains them."""
+    """Every field is an argument of `gym.make`. docs/environments.md explains them."""
 
     setpoint: Any = None
     signal: Any = None

@@ -66,7 +66,7 @@ class Task:
     load_ranges: dict[str, tuple[Array, Array]] = field(default_factory=dict)
     """What the aggregator may know of each load: by name, (low, high) arrays of shape (N,), which are read-only.
 
-    The ends are equal where an argument or the table fixes a value. docs/devices.md lists the names.
+    The ends are equal where an argument or the table fixes a value. docs/fleets.md lists the names.
     """
     comfort_weight: float = 0.0
     switch_weight: float = 0.0

@@ -41,6 +41,8 @@ OUTCOMES = {
     "benchmarks.md": lambda names: [len(names[each]) for each in ("episodes", "rounds", "by_load")] == [20, 600, 500],
     "data.md": lambda names: [len(names[each]) for each in ("signal", "weather", "sessions")] == [1000, 24, 30],
     "environments.md": lambda names: names["rewards"].shape == (64,),
+    "fleets.md": lambda names: [list(names["low"]), list(names["high"])] == [[180, 300, 120], [180, 300, 300]],
+    "link.md": lambda names: (names["ages"], names["arrived"]) == ([1, 2, 2, 2], [False, False, True, True]),
     "oco.md": lambda names: names["default"] > 0.9 > names["timid"],
     "tutorial-own-agent.md": lambda names: names["low"] > 0 and names["late"]["agent"].iloc[-1] == "follow",
     "rl.md": lambda names: names["episodes"]["objective"].notna().all(),

@@ -24,7 +24,7 @@ class EVFleet(Fleet):
     Readings: `response` is the charging and then the discharging rates, with noise truncated to ±1.5 kW and cut to
     what a battery can take or give in the round. `load_state` is the state of charge.
     Start: every battery is at `initial_charge`.
-    Arguments: see docs/environments.md.
+    Arguments: see docs/fleets.md.
     """
 
     step_seconds: float = 60

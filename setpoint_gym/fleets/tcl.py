@@ -24,7 +24,7 @@ class TCLFleet(ThermalFleet):
     Action: N signals in [−1, 1]. The fleet delivers Σ (c₀ + w)·μ, with w truncated to ±1 kW.
     Readings: `response` is c₀ + w, and `load_state` is θ − θ_d in °C.
     Start: every house is at its desired temperature.
-    Arguments: see docs/environments.md.
+    Arguments: see docs/fleets.md.
     """
 
     noise_std: float = 0.5
