@@ -14,7 +14,7 @@ from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-STRENGTH = Feature("kW delivered for each nominal kW", 1.0, 0.5)
+STRENGTH = Feature("kW delivered for each nominal kW", mean=1.0, spread=0.5)
 MEMORY_ROUNDS = 50
 GAIN_SLACK = 0.2  # by how much a fleet that is stronger than nominal may raise the loop's gain
 LATE_GAIN = 1.0

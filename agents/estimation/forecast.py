@@ -9,11 +9,11 @@ from setpoint_gym.world import Observation
 
 # What the coming change is fitted to, in units of the setpoint's scale. The prior is a damped trend.
 FEATURES = (
-    Feature("the last change", 0.9, 0.3),
-    Feature("the change before it", -0.1, 0.25),
-    Feature("the change before that", 0.0, 0.15),
-    Feature("the level", 0.0, 0.03),
-    Feature("a constant", 0.0, 0.01),
+    Feature("the last change", mean=0.9, spread=0.3),
+    Feature("the change before it", mean=-0.1, spread=0.25),
+    Feature("the change before that", mean=0.0, spread=0.15),
+    Feature("the level", mean=0.0, spread=0.03),
+    Feature("a constant", mean=0.0, spread=0.01),
 )
 LAST_CHANGE, SECOND_CHANGE, THIRD_CHANGE, LEVEL, CONSTANT = range(len(FEATURES))
 PRIOR_MEAN, PRIOR_SPREAD = tuple(each.mean for each in FEATURES), tuple(each.spread for each in FEATURES)

@@ -9,11 +9,11 @@ from setpoint_gym.checks import Array
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-# The parts of a round's change in the total. The tracker learns by what factor each really shows.
+# The parts of a round's change in the total. The tracker fits a gain for each: actual kW over predicted kW.
 MOVES = (
-    Feature("the metered cars", 1.0, 1e-6),
-    Feature("the shared signal above 0, in nominal kW", 1.0, 0.5),
-    Feature("the shared signal below 0, in nominal kW", 1.0, 0.5),
+    Feature("the metered cars", mean=1.0, spread=1e-6),
+    Feature("the shared signal above 0, in nominal kW", mean=1.0, spread=0.5),
+    Feature("the shared signal below 0, in nominal kW", mean=1.0, spread=0.5),
 )
 SHARED = slice(1, 3)  # their places in MOVES
 MEMORY_ROUNDS = 100

@@ -18,18 +18,20 @@ HYSTERESIS = 0.55  # plus if it runs, minus if it rests
 LOYALTY = 0.3  # plus if it was last told to run, minus if it was told to stop
 GUESS_DISCOUNT = 0.55  # the share by which a need counts less if it is only estimated
 
-FIRST_SHARE = 0.2  # of the units are taken over in the first round
-TAKEOVER_SECONDS = 300  # the rest follow at a rate of the whole fleet in this time
+FIRST_SHARE = 0.2  # the share of the units that is taken over in the first round
+TAKEOVER_SECONDS = 300  # that share then grows by 1 / TAKEOVER_SECONDS each second
 DUTY_SECONDS = 200  # how long the total is averaged, to learn how much the unmetered units need to run
-MOVE_COST = 1.5  # below the tracker's usual one for units that lock, because the twin knows which are free
+# A penalty on large moves, which damps the tracker. It is below the tracker's own for units that lock, because the twin
+# knows which units are free.
+MOVE_COST = 1.5
 
-# The three parts of a round's change in the total. The tracker learns by what factor each really shows.
+# The three parts of a round's change in the total. The tracker fits a gain for each: actual kW over predicted kW.
 MOVES = (
-    Feature("the metered units", 1.0, 1e-6),
-    Feature("what our commands change in the other units", 1.0, 0.1),
-    Feature("what those would have done under their last command", 0.8, 0.2),
+    Feature("the change in the metered units", mean=1.0, spread=1e-6),
+    Feature("what our new commands change in the unmetered units", mean=1.0, spread=0.1),
+    Feature("what the unmetered units would change if their last commands stayed", mean=0.8, spread=0.2),
 )
-COMMANDED = 1  # its place in MOVES
+METERED, COMMANDED, UNASKED = range(len(MOVES))
 MEMORY_ROUNDS = 400
 
 
@@ -47,11 +49,16 @@ class SwitchStack:
         self._task, self._round, shape = task, 0, (batch, task.n_loads)
         self.units = UnitModel(task, batch)
         self.twin = Twin(self.units.parameters, self.units.idle_period(task))
-        trust = 1.0 if task.feedback == "full" else None
+        trust = 1.0 if task.feedback == "full" else None  # with None, the tracker chooses how far to trust a report
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, trust, move_cost=MOVE_COST)
         self._metered = MeteredMoves(self.tracker, batch)
         self._command: Array = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
-        self._past_extra_kw = History(self.tracker.depth, (batch, 1))
+        self._steered: Array = np.zeros(shape, np.float32)  # 1 for a unit that is taken over and has not opted out
+        self._run: Array = np.zeros(shape, bool)
+        # What the last commands should do: the MOVES, and the kW above the baseline that they lead to.
+        self._moves_kw: Array = np.zeros((batch, len(MOVES)))
+        self._above_kw: Array = np.zeros((batch, 1))
+        self._past_above_kw = History(self.tracker.depth, (batch, 1))
         if task.n_metered:
             self._past_commands = History(self.tracker.depth, shape, np.float32)
             self._past_on = History(self.tracker.depth, shape, bool)
@@ -68,7 +75,7 @@ class SwitchStack:
         priority, room_kw = self._priority_and_room_kw()
         self._run = fill(priority, room_kw, lacking_kw) > 0.5
 
-        self._moves_kw, self._extra_kw = self._expect(self._run)
+        self._moves_kw, self._above_kw = self._expect(self._run)
         self._command = (2 * self._run.view(np.int8) - 1) * taken.astype(np.float32)
         return self._command
 
@@ -90,33 +97,34 @@ class SwitchStack:
         return taken
 
     def _priority_and_room_kw(self) -> tuple[Array, Array]:
-        """A unit's room is what it adds if it is told to run and not to stop. It is 0 for one that is surely locked."""
+        """A unit's room is the kW that it adds if told to run rather than to stop: 0 if it is surely locked."""
         priority, room_kw = np.empty((2, *self._command.shape), np.float32)
         unit, obedience = self.units.parameters, self.tracker.gains[:, COMMANDED].astype(np.float32)
-        _rank(self.twin.outlook, unit.rated_kw, unit.blind, self._command, obedience, priority, room_kw)
+        _rank(self.twin.outlook, unit.rated_kw, unit.never_read, self._command, obedience, priority, room_kw)
         return priority, room_kw
 
     def _expect(self, run: Array) -> tuple[Array, Array]:
         """Return the MOVES in kW if the units `run` are told to run, and the kW above the baseline that follow."""
         unit, (batch, _) = self.units.parameters, run.shape
-        moves_kw, extra_kw = np.empty((batch, len(MOVES))), np.empty((batch, 1))
-        _add_up(self.twin.outlook, unit.rated_kw, unit.duty, unit.blind, self._command, run, moves_kw, extra_kw)
+        moves_kw, above_kw = np.empty((batch, len(MOVES))), np.empty((batch, 1))
+        _add_up(self.twin.outlook, unit.rated_kw, unit.duty, unit.never_read, self._command, run, moves_kw, above_kw)
         if self._task.n_metered:
-            moves_kw[:, :1] = self._metered.move_to(moves_kw[:, :1])
-        return moves_kw, extra_kw
+            # So far this column holds the metered units' total. Turn it into a change.
+            moves_kw[:, [METERED]] = self._metered.move_to(moves_kw[:, [METERED]])
+        return moves_kw, above_kw
 
     def _learn_duty(self, report: Report) -> None:
-        """If the model draws more above its baseline than the fleet does, it takes the units' duty to be too low."""
+        """If the twin draws more above the baseline than is reported, its duty is too low: raise it."""
         task = self._task
-        self._past_extra_kw.add(self._extra_kw)
-        gap_kw = self.tracker.as_received(self._past_extra_kw, report) - report.delivered_kw
+        self._past_above_kw.add(self._above_kw)
+        gap_kw = self.tracker.as_received(self._past_above_kw, report) - report.delivered_kw
         rate = min(max(task.step_seconds / DUTY_SECONDS, 1 / (self._round + 1)), 1) * report.usable[:, 0]
-        self.twin.extra_duty += rate * (gap_kw[:, 0] / sum(task.nominal_range_kw) - self.twin.extra_duty)
+        self.twin.duty_correction += rate * (gap_kw[:, 0] / sum(task.nominal_range_kw) - self.twin.duty_correction)
 
     def _read_meters(self, obs: Observation, report: Report) -> None:
         """Put the twin's metered units in the state that was reported, and play the commands sent since then again."""
         units, outlook = self.units, self.twin.outlook
-        self._metered.send(self._moves_kw[:, :1])
+        self._metered.send(self._moves_kw[:, [METERED]])
         self._past_commands.add(self._command)
         self._past_on.add(np.where(self._run, outlook.on_if_run, outlook.on_if_stop) > 0.5)
         units.advance(self._past_on.before(units.lag_rounds), ~units.deaf)
@@ -128,21 +136,31 @@ class SwitchStack:
             replayed = seen & ~units.deaf & (age < report.age)
             self.twin.play(self._past_commands.before(age), replayed.astype(np.float32))
         measured_kw = np.vecdot(units.parameters.rated_kw * units.known, units.state.on)[:, None]
+        # The metered units come last and report together, so the last one stands for all.
         self._metered.read(measured_kw, seen[:, -1:], report)
 
 
 @compiled_with(fastmath=True)
 def _rank(
-    outlook: Outlook, rated_kw: Array, blind: Array, command: Array, obedience: Array, priority: Array, room_kw: Array
+    outlook: Outlook,
+    rated_kw: Array,
+    never_read: Array,
+    command: Array,
+    obedience: Array,
+    priority: Array,
+    room_kw: Array,
 ) -> None:
     one, hysteresis, loyalty = np.float32(1), np.float32(HYSTERESIS), np.float32(LOYALTY)
     for row in range(len(command)):
         disobedience = one - obedience[row]
         for i in range(command.shape[1]):
-            on, need = outlook.on[row, i], outlook.need[row, i] * (one - np.float32(GUESS_DISCOUNT) * blind[row, i])
+            on, need = (
+                outlook.on[row, i],
+                outlook.need[row, i] * (one - np.float32(GUESS_DISCOUNT) * never_read[row, i]),
+            )
             priority[row, i] = need + hysteresis * (on + on - one) + loyalty * command[row, i]
             can_obey = outlook.on_if_run[row, i] - outlook.on_if_stop[row, i]
-            room_kw[row, i] = rated_kw[row, i] * can_obey * (one - disobedience * blind[row, i])
+            room_kw[row, i] = rated_kw[row, i] * can_obey * (one - disobedience * never_read[row, i])
 
 
 @compiled_with(fastmath=True)
@@ -150,21 +168,22 @@ def _add_up(
     outlook: Outlook,
     rated_kw: Array,
     duty: Array,
-    blind: Array,
+    never_read: Array,
     last_command: Array,
     run: Array,
     moves_kw: Array,
-    extra_kw: Array,
+    above_kw: Array,
 ) -> None:
     for row in range(len(run)):
-        metered = commanded = unasked = extra = np.float32(0)
+        metered = commanded = unasked = above = np.float32(0)
         for i in range(run.shape[1]):
             now, if_run, if_stop = outlook.on[row, i], outlook.on_if_run[row, i], outlook.on_if_stop[row, i]
             on = if_run if run[row, i] else if_stop
             if_same = if_run if last_command[row, i] > 0 else if_stop if last_command[row, i] < 0 else now
-            unmetered_kw = rated_kw[row, i] * blind[row, i]
+            unmetered_kw = rated_kw[row, i] * never_read[row, i]
             metered += (rated_kw[row, i] - unmetered_kw) * on
             commanded += unmetered_kw * (on - if_same)
             unasked += unmetered_kw * (if_same - now)
-            extra += rated_kw[row, i] * (on - duty[row, i])
-        moves_kw[row, 0], moves_kw[row, 1], moves_kw[row, 2], extra_kw[row, 0] = metered, commanded, unasked, extra
+            above += rated_kw[row, i] * (on - duty[row, i])
+        moves_kw[row, METERED], moves_kw[row, COMMANDED], moves_kw[row, UNASKED] = metered, commanded, unasked
+        above_kw[row, 0] = above

@@ -45,7 +45,7 @@ class Parameters(NamedTuple):
     """The share of what is left of the jump that one round brings."""
     lockout: Array
     lockout_doubt: Array
-    blind: Array
+    never_read: Array
     """1 for a unit that has never been metered, else 0."""
 
 
@@ -82,7 +82,7 @@ class Twin:
         self.parameters = parameters
         self.state = State(*np.zeros((4, VARIANTS, batch, n_loads), np.float32))
         self.outlook = Outlook(*np.zeros((4, batch, n_loads), np.float32))
-        self.extra_duty = np.zeros(batch, np.float32)
+        self.duty_correction = np.zeros(batch, np.float32)
         """What the units without a meter have shown to need beyond their `duty`."""
         self._unplayed: _Round | None = None
         duty, state = parameters.duty, self.state
@@ -116,7 +116,7 @@ class Twin:
 
     def _work(self, last: _Round, steered: Array, looks: bool) -> None:
         unit = self.parameters
-        unit = unit._replace(duty=unit.duty + self.extra_duty[:, None] * unit.blind)
+        unit = unit._replace(duty=unit.duty + self.duty_correction[:, None] * unit.never_read)
         _play_and_look(self.state, unit, last, steered, looks, self.outlook)
         self._unplayed = None
 

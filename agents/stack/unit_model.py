@@ -46,7 +46,7 @@ def prior_parameters(task: Task, batch: int) -> Parameters:
         settling=-np.expm1(-task.step_seconds / np.maximum(middle["quick_seconds"], 1e-9)),
         lockout=(shortest + longest - 1) / 2,
         lockout_doubt=(longest - shortest) / 2,
-        blind=np.array(1.0),
+        never_read=np.array(1.0),
     )
     return Parameters(*(np.full((batch, task.n_loads), value, np.float32) for value in values))
 
@@ -127,7 +127,7 @@ class UnitModel:
         np.copyto(self.deaf, response == 0, where=seen)
         np.copyto(unit.rated_kw, power_kw, where=seen & on)
         self.known |= seen
-        unit.blind[:] = ~self.known
+        unit.never_read[:] = ~self.known
         self._unread_rounds *= ~seen
         self._unread_running *= ~seen
         return seen
