@@ -48,11 +48,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "benchmarks.episodes": ("benchmarks.run.episodes",),
     "benchmarks.executors": ("benchmarks.run.executors",),
     "benchmarks.jobs": ("benchmarks.run.jobs", "benchmarks.run.planning", "benchmarks.results.store"),
-    "benchmarks.leaderboard": (
-        "benchmarks.report.leaderboard",
-        "benchmarks.report.columns",
-        "benchmarks.report.markup",
-    ),
+    "benchmarks.leaderboard": ("benchmarks.report.retired",),
     "benchmarks.page": ("benchmarks.report.page",),
     "benchmarks.pjm": ("benchmarks.scoring.pjm",),
     "benchmarks.plots": ("benchmarks.report.plots", "benchmarks.report.canvas", "benchmarks.report.palette"),

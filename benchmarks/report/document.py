@@ -82,7 +82,7 @@ def _studies(overview: Overview, figures: Figures) -> list[str]:
         parts += [page.text("h2", "Loss against communication"), figures["communication"]]
     if overview.regret:
         parts += [page.text("h2", regret.TITLE), figures.get("regret", "")]
-        parts += [page.table(regret.regret_table(overview.regret)), page.note(regret.EXPLANATION)]
+        parts += [page.table(regret.table_of(overview.regret)), page.note(regret.EXPLANATION)]
     return parts + (_bids(overview, figures) if len(overview.bids) else [])
 
 

@@ -69,7 +69,7 @@ def print_results(
             print(markdown_text(f"{sweep.case}: {heading}"), end="\n\n")
         print_table(table, f"{sweep.case}: {heading}", markdown, latex=latex)
     print_table(bids.table_of(overview.bids), bids.CAPTION, markdown, latex=latex)
-    print_table(regret.regret_table(overview.regret), regret.TITLE, markdown, latex=latex)
+    print_table(regret.table_of(overview.regret), regret.TITLE, markdown, latex=latex)
     for note in filter(None, [wording.below_zero(summary), wording.too_few_seeds(results)]):
         say(f"note: {note}", error=True)
 

@@ -1,10 +1,11 @@
 """Analyses across the cases of a grid: the largest bid, the growth of regret, and sweeps of any argument."""
 
-from setpoint_gym.benchmarks.report.studies.bids import bid_table, largest_bid
+from setpoint_gym.benchmarks.report.studies.bids import largest_bid
 from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep
 from setpoint_gym.benchmarks.report.studies.growth import fitted_exponent
 from setpoint_gym.benchmarks.report.studies.paper_bounds import default_bound
-from setpoint_gym.benchmarks.report.studies.regret import regret_curves, regret_table
+from setpoint_gym.benchmarks.report.studies.regret import regret_curves
+from setpoint_gym.benchmarks.report.studies.retired import bid_table, regret_table
 
 __all__ = [
     "SERIES",

@@ -8,8 +8,7 @@ import pandas as pd
 from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report.columns import COSTS, DETAILS, HEADLINE
 from setpoint_gym.benchmarks.report.leaderboard import seeds_behind, without_empty_columns
-from setpoint_gym.benchmarks.report.studies.grid import SERIES, sweep
-from setpoint_gym.benchmarks.results.tables import Results
+from setpoint_gym.benchmarks.report.studies.grid import SERIES
 from setpoint_gym.benchmarks.scoring.pjm import QUALIFYING_SCORE
 from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 from setpoint_gym.checks import Array
@@ -32,10 +31,6 @@ def largest_bid(bids: Array, scores: Array) -> float:
     return float(_largest_bids(np.asarray(bids, float), np.asarray(scores, float)[:, None])[0])
 
 
-def bid_table(results: Results) -> pd.DataFrame:
-    return table_of(sweep(results, "bid", "bid"))
-
-
 def table_of(points: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (env, fixed, agent), series in points.groupby(SERIES, sort=False):
@@ -56,7 +51,8 @@ def _largest_bids(bids: Array, scores: Array) -> Array:
     return np.where(passing[-1], np.inf, np.where(passing.any(axis=0), crossing, np.nan))
 
 
-def _obstacle(own: pd.DataFrame, score: str) -> str:
+def obstacle(own: pd.DataFrame, score: str) -> str:
+    """Say why a series has no largest bid, or return ""."""
     if own["failed"].any():
         return "episodes failed"
     return "no score" if score not in own or own[score].isna().any() else ""
@@ -64,8 +60,8 @@ def _obstacle(own: pd.DataFrame, score: str) -> str:
 
 def _bid_cells(own: pd.DataFrame, kind: str) -> dict[str, str]:
     score, headings = f"pjm_{kind}", (f"largest bid, {kind} score", f"kW, {kind} score")
-    if obstacle := _obstacle(own, score):
-        return dict(zip(headings, (obstacle, ""), strict=True))
+    if reason := obstacle(own, score):
+        return dict(zip(headings, (reason, ""), strict=True))
     bids = own["x"].to_numpy()
     found = [largest_bid(bids, own[score].to_numpy())]
     if min(seeds_behind(row, score) for row in own.to_dict("records")) >= FEWEST_SEEDS:
@@ -95,7 +91,7 @@ def _text(found: list[float], bids: Array, values: Array, digits: str) -> str:
 
 
 def _cost_cells(own: pd.DataFrame) -> dict[str, str]:
-    bid = math.nan if _obstacle(own, "pjm_precision") else largest_bid(own["x"], own["pjm_precision"])
+    bid = math.nan if obstacle(own, "pjm_precision") else largest_bid(own["x"], own["pjm_precision"])
     cells = {}
     for name in COSTS:
         known = not math.isnan(bid) and name in own and own[name].notna().all()

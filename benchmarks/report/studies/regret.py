@@ -42,7 +42,7 @@ def measured(curve: pd.DataFrame) -> pd.DataFrame:
     return curve.dropna(subset=["x", "static_regret"])
 
 
-def regret_table(curves: Curves) -> pd.DataFrame:
+def table_of(curves: Curves) -> pd.DataFrame:
     rows = [{"environment": env, "agent": agent} | _cells(curve) for (env, agent), curve in curves.items()]
     return without_empty_columns(pd.DataFrame(rows).fillna(""))
 

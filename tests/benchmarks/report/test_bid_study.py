@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 
 from setpoint_gym.benchmarks.report.plots import bid_figure
-from setpoint_gym.benchmarks.report.studies import bid_table, sweep
+from setpoint_gym.benchmarks.report.studies import bids, sweep
 
 SPREAD = np.array([-0.02, -0.01, 0, 0.01, 0.02])
+
+
+def bid_table(results):
+    return bids.table_of(sweep(results, "bid", "bid"))
 
 
 def point(bid, score, **more):

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from setpoint_gym.benchmarks.report.plots import regret_figure
-from setpoint_gym.benchmarks.report.studies import fitted_exponent, regret_curves, regret_table
+from setpoint_gym.benchmarks.report.studies import fitted_exponent, regret_curves
+from setpoint_gym.benchmarks.report.studies.regret import table_of
 
 HORIZONS = [600, 1200, 2400, 4800, 9600]
 
@@ -13,7 +14,7 @@ def point(horizon, regret, agent="mine", **settings):
 
 
 def table(results):
-    return regret_table(regret_curves(results))
+    return table_of(regret_curves(results))
 
 
 def test_a_power_of_the_horizon_gets_its_exponent_inside_an_interval(made_up):
