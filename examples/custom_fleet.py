@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from setpoint_gym.benchmarks import evaluate, loss_reduction
 from setpoint_gym.fleets import Fleet, Loads
 from setpoint_gym.streams import Streams
+from setpoint_gym.task import Traits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,15 +20,23 @@ class PumpFleet(Fleet):
 
     name = "pump"
     state_label = "tank level, from empty (−1) to full (1)"
+    # Agents never look at the name. They read `traits`, and what the methods below declare, from `task`.
+    traits = Traits(overrides_signal=True, integral_gain=1.4)  # a pump ignores the signal at a full or empty tank
 
     def draw(self, streams: Streams) -> "Pumps":
         return Pumps(self, streams)
 
     def nominal_response(self) -> tuple[float, ...]:
+        """`task.nominal_response`: the kW that an average pump moves at a signal of 1."""
         return (sum(self.swing_kw) / 2,)
 
     def limits(self) -> dict[str, tuple[float, float]]:
+        """The bounds of each reading, for `task.observation_space`."""
         return {"response": (0, self.swing_kw[1]), "load_state": (-1, 1)}
+
+    def public_settings(self) -> dict[str, float]:
+        """`task.device`: what holds for all pumps. Leave out what is drawn, for an aggregator would not know it."""
+        return {"tank_kwh": self.tank_kwh}
 
 
 class Pumps(Loads):

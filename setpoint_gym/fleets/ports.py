@@ -131,6 +131,8 @@ class PortFleet(FieldFleet):
     def _forbid_discharging(self) -> None:
         if self.devices is not None and (column(self.devices, "discharge_kw") > 0).any():
             warnings.warn("the column discharge_kw of devices is not used; give discharging=True for it", stacklevel=2)
+        elif np.max(self.discharge_kw) not in (0, type(self).discharge_kw):
+            warnings.warn(f"discharge_kw={self.discharge_kw} is not used; give discharging=True for it", stacklevel=2)
         self._set("discharge_kw", 0.0)
         self.spans["discharge_kw"] = Span(np.zeros(1), np.zeros(1))
 

@@ -131,6 +131,11 @@ def test_empty_ports_do_not_dilute_the_drift(rollout):
         assert loads.drift()[loads.occupied()].mean() == pytest.approx(-0.9 * 1 / 60)  # 1 kWh behind
 
 
+def test_a_discharging_power_that_is_not_used_gets_a_warning():
+    with pytest.warns(UserWarning, match="discharge_kw=5 is not used; give discharging=True"):
+        gym.make("SetpointEVPilot-bandit-v0", discharge_kw=5)
+
+
 def test_sessions_of_faster_chargers_get_a_warning():
     with pytest.warns(UserWarning, match="2 of 3 sessions need more than charge_kw=7.2"):
         gym.make(ID, sessions=sessions((0, 0.5, 40), (1, 0.5, 30), (0, 3, 5)))

@@ -110,7 +110,8 @@ def test_houses_pay_for_degrees_outside_the_band_and_for_switches(rollout):
     log, cost = extra_cost(rollout, HOUSES, 1.0, comfort_weight=300, switch_weight=20)
     outside = np.maximum(abs(log["load_state"]) - 0.5, 0).sum(axis=1)
     switches = np.count_nonzero(np.diff(log["load_power"], axis=0), axis=1)
-    assert outside.any() and switches.any()
+    assert outside.any()
+    assert switches.any()
     assert_allclose(cost[1:], 300 * outside[1:] + 20 * switches, atol=0.05)
 
 

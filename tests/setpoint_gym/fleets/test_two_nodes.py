@@ -77,7 +77,8 @@ def test_each_unit_keeps_a_lockout_of_its_own_and_the_task_shows_only_the_ends(r
     env = gym.make(ID, lockout_seconds=(120, 300), comfort_band=9, weather=31, **HOUSE)
     on = rollout(env, lambda round_: (-1.0) ** round_)["load_power"] > 0
     shortest = [10 * np.diff(np.flatnonzero(unit)).min() for unit in (on[1:] != on[:-1]).T]
-    assert 120 <= min(shortest) <= 150 and 280 <= max(shortest) <= 310
+    assert 120 <= min(shortest) <= 150
+    assert 280 <= max(shortest) <= 310
     task = env.unwrapped.task
     assert (task.device["lockout_seconds"], task.device["lockout_seconds_range"]) == (210, (120, 300))
     assert [set(end) for end in task.load_ranges["lockout_seconds"]] == [{120}, {300}]
