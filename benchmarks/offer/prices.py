@@ -17,6 +17,7 @@ from setpoint_gym.data.table import Column, Table, find_table
 from setpoint_gym.data.timeline import Timeline, find_timeline, shape_of, value_columns
 
 HOUR_NAME, ENDING_NAME = r"^(h|hr|he|hours?( .*)?)$", r"he|end|ending"
+MONEY = re.compile(r"^([-−]?)[$€£¥]\s?(-?[\d.,]+)$|^([-−]?[\d.,]+)\s?[$€£¥]$")
 
 
 def hourly_prices(price: Any, date: dt.date, hours: range) -> Array:
@@ -55,7 +56,9 @@ def read_prices(
 ) -> tuple[str, Array | None, Array]:
     """Return the file's name, when each price begins (as dates, as hours of any day, or None), and the prices."""
     locale = Locale(decimal, dayfirst, timezone)
-    table = find_table(*read_grid(path, sheet, decimal))
+    grid, source, point_is_decimal = read_grid(path, sheet, decimal)
+    without_currency = grid.map(lambda cell: MONEY.sub(r"\1\2\3", cell)).astype(object)
+    table = find_table(without_currency, source, point_is_decimal)
     timeline = find_timeline(table, None, locale)
     clock = timeline.columns if timeline.wall else table.matching(HOUR_NAME)[:1]
     numeric = [at for at in value_columns(table, timeline) if table.kinds[at] == "number" and at not in clock]

@@ -108,6 +108,7 @@ def joined(table: Table, columns: list[int]) -> pd.Series:
 
 def _clock_from_digits(cells: pd.Series) -> pd.Series:
     """Return times of day from whole hours, or from hours and minutes run together, as in 930 or 1430."""
+    cells = cells.str.removesuffix(".0").astype(object)
     if cells.str.fullmatch(r"\d{3,4}").any():
         return (cells.str.zfill(4).str[:-2] + ":" + cells.str.zfill(4).str[-2:]).astype(object)
     return cells + ":00"
