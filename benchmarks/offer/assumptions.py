@@ -35,8 +35,9 @@ def assumptions(question: Question, env: Any, priced: bool) -> Iterator[tuple[st
         "How sure it is",
         f"You asked for a score of {question.score:g} in {100 * question.confidence:g} % of hours. So that luck does "
         f"not decide, the search took the largest capacity that passed {safe_passes(seeds, question.confidence)} of "
-        f"{seeds} simulated hours. Where none did, it took the best one, if that reached your share. The table's "
-        f"results come from {seeds} other seeds. An hour that an idle fleet would have passed does not count.",
+        f"{seeds} simulated hours. Where none did, it took the best one, if that reached your share on a second "
+        f"set of seeds too. The table's results come from {seeds} further seeds. "
+        "An hour that an idle fleet would have passed does not count.",
     )
     yield (
         "The state in which each hour begins",

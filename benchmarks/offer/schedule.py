@@ -102,12 +102,7 @@ def _search_from_rest(question: Question, schedule: Schedule, simulate: Simulato
 def _fit_together(question: Question, schedule: Schedule, simulate: Simulator) -> None:
     """Play the hours one after another, and cut those that then fail, until none does."""
     failures: dict[int, list[tuple[float, Tally]]] = {hour: [] for hour in question.hours}
-    while failing := [
-        (schedule.hours[hour], tally)
-        for outcome in simulate(_continuous(question, schedule, range(question.seeds)))
-        for hour, measures in outcome.hourly.items()
-        if schedule.hours[hour].offer_kw and not (tally := _tally(question, measures)).is_enough
-    ]:
+    while failing := _failing(question, schedule, simulate):
         for row, tally in failing:
             failures[row.hour].append((row.offer_kw, tally))
             capacity, best = max(failures[row.hour], key=lambda failure: failure[1].low_score)
@@ -115,9 +110,28 @@ def _fit_together(question: Question, schedule: Schedule, simulate: Simulator) -
             row.offer_kw = rounded(row.from_rest_kw * CUTS[len(failures[row.hour]) - 1]) if cutting_helps else 0.0
             if not row.offer_kw:
                 row.reason = (
-                    f"{row.from_rest_kw:g} kW passes from rest, but nothing does in the continuous run; "
+                    f"{row.from_rest_kw:g} kW passed the search from rest, but nothing holds up in the continuous run; "
                     f"{_nearest(capacity, best)}"
                 )
+
+
+def _failing(question: Question, schedule: Schedule, simulate: Simulator) -> list[tuple[Hour, Tally]]:
+    """Return the offered hours that fail in a continuous run.
+
+    An hour that passes without a margin may owe it to the seeds on which it was chosen, so it must pass on others too.
+    """
+
+    def play(first_seed: int) -> dict[int, Tally]:
+        outcomes = simulate(_continuous(question, schedule, range(first_seed, first_seed + question.seeds)))
+        hourly = {hour: measures for outcome in outcomes for hour, measures in outcome.hourly.items()}
+        return {hour: _tally(question, each) for hour, each in hourly.items() if schedule.hours[hour].offer_kw}
+
+    tallies = play(0)
+    narrow = [hour for hour, tally in tallies.items() if not tally.is_safe]
+    if narrow and all(tally.is_enough for tally in tallies.values()):
+        again = play(2 * question.seeds)
+        tallies |= {hour: again[hour] for hour in narrow}
+    return [(schedule.hours[hour], tally) for hour, tally in tallies.items() if not tally.is_enough]
 
 
 def _nearest(capacity_kw: float, tally: Tally) -> str:

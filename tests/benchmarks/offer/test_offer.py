@@ -91,7 +91,7 @@ def test_an_hour_is_cut_if_the_hour_before_leaves_the_fleet_tired():
     assert 0.85 * 80 / 0.75 < second.offer_kw <= 80 / 0.75
     spent = heater_offer(tired_kw=1).iloc[1]
     assert spent["offer_kw"] == 0
-    assert "passes from rest, but nothing does in the continuous run" in spent["reason"]
+    assert "nothing holds up in the continuous run" in spent["reason"]
 
 
 def test_an_hour_without_flexibility_offers_0_and_says_why(tmp_path):

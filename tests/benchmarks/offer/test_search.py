@@ -1,11 +1,14 @@
 """The rule for passing, and the search for the largest capacity that passes."""
 
 from math import comb
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from setpoint_gym.benchmarks.offer.schedule import MEASURES, find_schedule
 from setpoint_gym.benchmarks.offer.search import Tally, best_capacity, next_capacity, safe_passes
+from setpoint_gym.benchmarks.offer.trials import Outcome
 
 
 def search(peak_kw, peak_score):
@@ -52,3 +55,17 @@ def test_too_few_hours_must_all_pass_and_none_is_not_enough():
 def test_an_hour_that_an_idle_fleet_passes_is_not_counted():
     scores, idle_scores = np.array([0.9, 0.9, 0.7, 0.7]), np.array([0.8, 0.3, 0.8, 0.3])
     assert Tally.of(scores, idle_scores, 0.75, 0.9)[:2] == (1, 2)
+
+
+@pytest.mark.parametrize(("first", "others", "is_offered"), [(91, 84, False), (91, 92, True), (96, 84, True)])
+def test_a_pass_without_a_margin_must_be_repeated_on_other_seeds(first, others, is_offered):
+    """Up to 100 kW, `first` of the search's 100 seeds pass, and `others` of any other 100."""
+
+    def outcome(trial):
+        passes = (others if trial.seeds.start else first) * (trial.capacity_kw[0] <= 100)
+        scores = {"score": np.where(np.arange(100) < passes, 0.8, 0.7), "idle_score": np.zeros(100)}
+        return Outcome({12: dict.fromkeys(MEASURES, np.full(100, 100.0)) | scores}, {})
+
+    question = SimpleNamespace(hours=range(12, 13), seeds=100, score=0.75, confidence=0.9)
+    hour = find_schedule(question, {12: None}, lambda trials: list(map(outcome, trials))).hours[12]
+    assert (hour.from_rest_kw, hour.offer_kw) == (100, 100 * is_offered)
