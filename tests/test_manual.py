@@ -48,17 +48,21 @@ OUTCOMES = {
     "offer.md": lambda names: names["table"]["earnings"].item() > 0,
     "tutorial-offer.md": lambda names: names["offer"]["offer_kw"].all() and names["restarted"].round == 360,
     "tutorial-own-agent.md": lambda names: names["low"] > 0 and names["late"]["agent"].iloc[-1] == "follow",
+    "tutorial-sb3.md": lambda names: names["tuned"] > 0.5 > names["plain"],
     "rl.md": lambda names: names["episodes"]["objective"].notna().all(),
 }
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
 def test_the_python_on_a_page_runs(page, users_files):
-    if page == "rl.md":
+    if page in ("rl.md", "tutorial-sb3.md"):
         pytest.importorskip("stable_baselines3")
     names = {}
     exec("\n".join(blocks(page, "python")), names)
     assert OUTCOMES[page](names)
+    if page == "tutorial-sb3.md":  # its command needs the models that its Python saved
+        assert main([*shlex.split(blocks(page, "sh")[0])[1:], "--set", "horizon=10"]) == 0
+        assert load_results("results/sb3").groupby("agent")["objective"].count().tolist() == [5] * 4
 
 
 def test_three_files_lead_to_a_report(users_files):
