@@ -5,7 +5,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -67,6 +67,10 @@ class Case:
 
     def changed(self, shown: dict[str, str], arguments: dict[str, Any]) -> "Case":
         return Case(self.env, dict(sorted((self.shown | shown).items())), self.arguments | arguments)
+
+    def without(self, names: Collection[str]) -> "Case":
+        shown = {name: text for name, text in self.shown.items() if name not in names}
+        return Case(self.env, shown, {name: value for name, value in self.arguments.items() if name not in names})
 
     def loaded_arguments(self) -> dict[str, Any]:
         return {name: each.load() if isinstance(each, UserObject) else each for name, each in self.arguments.items()}

@@ -13,6 +13,8 @@ from setpoint_gym.benchmarks.plan.suite import DEFAULT_SEEDS, SUITES, Run, Suite
 from setpoint_gym.checks import check_name
 
 AGENT_PREFIX = "agent."
+# A user's setting takes the place of the suite's own for the same quantity.
+INSTEAD_OF = {"capacity_kw": "bid", "bid": "capacity_kw", "frequency": "signal", "signal": "frequency"}
 USUAL_SUITES = ("paper", "field", "pilot")
 Sweeps = Mapping[str, Sequence[Any]]
 
@@ -47,6 +49,7 @@ def build_suite(
         if added and suite is None:
             chosen = replace(chosen, runs=tuple(replace(run, entrants=added) for run in chosen.runs))
         chosen = extended(chosen, added if suite else (), seeds, first_seed)
+        _refuse_agents_arguments(chosen, [*settings, *of_envs])
         chosen = _with_settings(chosen, settings, of_envs)
     return replace(chosen, warnings=(*chosen.warnings, *warned))
 
@@ -100,6 +103,20 @@ def _entrants(agents: Sequence[Any], sweeps: Sweeps) -> tuple[Entrant, ...]:
     return tuple(entrants)
 
 
+def _refuse_agents_arguments(suite: Suite, names: list[str]) -> None:
+    """Say how to give an agent's argument, where it was given as an environment's."""
+    for name in names:
+        if "fleet" in names or any(run.case.takes(name) for run in suite.runs):
+            continue
+        key = name.removeprefix(AGENT_PREFIX)
+        # An agent that takes any name, even "", is no sign that the argument was meant for it.
+        if key != name or any(each.takes(key) and not each.takes("") for run in suite.runs for each in run.entrants):
+            raise ValueError(
+                f"{key} is not an argument of the environment; for an agent's, write --agent NAME,{key}=VALUE "
+                f"or --sweep {AGENT_PREFIX}{key}=A,B"
+            )
+
+
 def _with_settings(suite: Suite, settings: Mapping[str, Any], sweeps: Sweeps) -> Suite:
     """Give each setting and sweep to the environments that take it. One that none takes is left to be refused."""
     if not (settings or sweeps):
@@ -107,15 +124,20 @@ def _with_settings(suite: Suite, settings: Mapping[str, Any], sweeps: Sweeps) ->
     given, maker = [*settings, *sweeps], CaseMaker()
     fleet = maker.read({"fleet": settings["fleet"]}) if "fleet" in settings else {}
     takers = {name: [run.case.env for run in suite.runs if run.case.changed({}, fleet).takes(name)] for name in given}
-    runs = []
+    runs, dropped = [], False
     for run in suite.runs:
         own = [name for name in given if not takers[name] or run.case.env in takers[name]]
         own_sweeps = {name: values for name, values in sweeps.items() if name in own}
-        swept = (*(name for name in run.swept if name not in own), *own_sweeps)
+        displaced = {INSTEAD_OF[name] for name in own if name in INSTEAD_OF}
+        if run.study == "bid" and "bid" in displaced - set(own) and any(not each.study for each in suite.runs):
+            dropped = True
+            continue
+        swept = (*(name for name in run.swept if name not in {*own, *displaced}), *own_sweeps)
         study = "" if run.study == "sweep" and run.swept and not swept else run.study
         for point in _points(own_sweeps):
             values = {name: value for name, value in settings.items() if name in own} | point
-            case = run.case.changed({name: describe(value) for name, value in values.items()}, maker.read(values))
+            shown = {name: describe(value) for name, value in values.items()}
+            case = run.case.without(displaced if run.study != "bid" else ()).changed(shown, maker.read(values))
             runs.append(replace(run, case=case, swept=swept, study=study))
     envs = {run.case.env for run in runs}
     notes = [
@@ -123,6 +145,7 @@ def _with_settings(suite: Suite, settings: Mapping[str, Any], sweeps: Sweeps) ->
         for name, own in takers.items()
         if own and set(own) != envs
     ]
+    notes += ["the search for the largest bid is left out, because capacity_kw fixes the bid"] * dropped
     # The suite's own description may no longer be true.
     changes = [*(f"{name}={describe(value)}" for name, value in settings.items()), *(f"a sweep of {x}" for x in sweeps)]
     description = f"The suite {suite.name}, changed to have {', '.join(changes)}." if suite.description else ""

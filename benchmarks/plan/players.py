@@ -68,7 +68,8 @@ def _check_constructor(name: str, source: Any, arguments: dict[str, Any]) -> boo
         check_name(f"argument of {name}", key, [each for each in named if each != "seed"])
     for key, parameter in named.items():
         if parameter.default is parameter.empty and key not in (*arguments, "seed"):
-            raise ValueError(f"{name} needs the argument {key}; give it as in {name},{key}=VALUE")
+            or_seed = "" if "seed" in named else ", or name it seed if it is the episode's seed"
+            raise ValueError(f"{name} needs the argument {key}; give it as in {name},{key}=VALUE{or_seed}")
     return open_ended or "seed" in named
 
 

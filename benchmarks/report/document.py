@@ -58,7 +58,9 @@ def _opening(overview: Overview) -> list[str]:
     cautions = [f"Warning: {message}" for message in wording.cautions(results)]
     if results.failures:
         cautions.append(f"{len(results.failures)} episode(s) failed. They are listed at the end of this page.")
-    cautions += filter(None, [wording.too_few_seeds(results)])
+    cautions += filter(
+        None, [wording.too_few_seeds(results), wording.nothing_asked(results), wording.equal_points(overview)]
+    )
     setting = f"{wording.seeds_text(results)} {wording.setting_text(overview)}"
     return [page.text("p", manifest["description"]), page.text("p", setting), *map(page.warning, cautions)]
 

@@ -70,7 +70,8 @@ def print_results(
         print_table(table, f"{sweep.case}: {heading}", markdown, latex=latex)
     print_table(bids.table_of(overview.bids), bids.CAPTION, markdown, latex=latex)
     print_table(regret.table_of(overview.regret), regret.TITLE, markdown, latex=latex)
-    for note in filter(None, [wording.below_zero(summary), wording.too_few_seeds(results)]):
+    notes = [wording.below_zero(summary), wording.nothing_asked(results), wording.equal_points(overview)]
+    for note in filter(None, [*notes, wording.too_few_seeds(results)]):
         say(f"note: {note}", error=True)
 
 

@@ -1,5 +1,6 @@
 """The results in sentences: who is best, on which seeds and worlds, and what a reader could misread."""
 
+import math
 import re
 import warnings
 from collections import Counter
@@ -138,6 +139,32 @@ def below_zero(summary: pd.DataFrame) -> str:
     """Explain a negative loss reduction, if there is one."""
     agents = summary["agent"][summary["loss_reduction"] < -1e-6] if "loss_reduction" in summary else pd.Series()
     return f"{BELOW_ZERO} {IDLE_BELOW_ZERO}" if "idle" in set(agents) else BELOW_ZERO * bool(len(agents))
+
+
+def nothing_asked(results: Results) -> str:
+    """Explain a loss reduction that is missing because the setpoint was 0 throughout."""
+    empty = results.episodes.query("idle_loss == 0")
+    if empty.empty:
+        return ""
+    name, own = next(iter(empty.groupby(["env", "settings"], sort=False)))
+    return (
+        f"On {case_name(*name)}, the setpoint is 0 throughout in {own['seed'].nunique()} of the seeds, as when the "
+        "fleet has no flexibility at that time. Such episodes say nothing about tracking."
+    )
+
+
+def equal_points(overview: Overview) -> str:
+    """Point out values of a sweep that give one and the same result, which could be taken for a robust agent."""
+    found = []
+    for sweep in (each for sweeps in overview.sweeps.values() for each in sweeps):
+        series, alike = list(sweep.series().values()), dict[tuple[float, ...], list[str]]()
+        for at, value in enumerate(sweep.values):
+            objectives = tuple(rows[at].get("objective", math.nan) for rows in series)
+            if not any(map(math.isnan, objectives)):
+                alike.setdefault(objectives, []).append(value)
+        found += [f"{sweep.argument} = {', '.join(each)} on {sweep.case}" for each in alike.values() if len(each) > 1]
+    reason = "The argument has no effect there, or the values come to the same, as delays do in whole rounds."
+    return f"These values give exactly the same results: {'; '.join(found)}. {reason}" if found else ""
 
 
 def link_note(overview: Overview, rows: pd.DataFrame) -> str:

@@ -12,6 +12,7 @@ from setpoint_gym.benchmarks.plan.identity import file_digest
 
 Record = dict[str, Any]
 UNPAIRED = "play different seeds, so their means are not paired"
+UNCHECKED = "come from other code of setpoint-gym than the rest, and may not compare"
 
 
 def case_of(entry: Record) -> str:
@@ -32,7 +33,7 @@ def other_settings(stored: list[Record], asked: list[Record]) -> str:
     """Say why the cases do not belong in one folder, or return "". A request may have fewer cases, or more."""
     old, new = ({case_of(entry): entry for entry in entries} for entries in (stored, asked))
     if (lost := [name for name in old if name not in new]) and (added := [name for name in new if name not in old]):
-        return f"it has {lost[0]}, and this run has {added[0]}"
+        return f"it has {lost[0]}, and this run has {added[0]} (a run that adds cases must also ask for the old ones)"
     for name in filter(old.__contains__, new):
         if changed := _changed_hashes(old[name], new[name], of_agent=False):
             return f"on {name}, the content of {changed[0]} has changed"
@@ -83,6 +84,27 @@ def unpaired_cases(entries: list[Record]) -> list[str]:
     return [
         f"the agents on {name} {UNPAIRED}" for name, own in seeds.items() if len(set(map(frozenset, own.values()))) > 1
     ]
+
+
+def unpaired_sweeps(entries: list[Record]) -> list[str]:
+    """Return a warning for each argument whose values in a sweep or a study are played on different seeds."""
+    seeds: dict[tuple[str, ...], dict[str, set[int]]] = {}
+    for entry in entries:
+        for name in {each["argument"] for each in entry.get("sweeps", [])} & entry["arguments"].keys():
+            fixed = (f"{key}={text}" for key, text in entry["arguments"].items() if key != name)
+            points = seeds.setdefault((name, entry["env"], entry["agent"], entry["study"], *fixed), {})
+            points.setdefault(entry["settings"], set()).update(entry["seeds"])
+    unpaired = [key[:2] for key, points in seeds.items() if len(set(map(frozenset, points.values()))) > 1]
+    return [f"the values of {name} on {env} {UNPAIRED}" for name, env in dict.fromkeys(unpaired)]
+
+
+def unchecked_agents(entries: list[Record], code: str) -> list[str]:
+    """Return a warning if agents share a case with results of this code, and their own are not known to match it."""
+    cases = {case_of(entry) for entry in entries if entry.get("code") == code}
+    vouched = {pairing(entry) for entry in entries if entry.get("code") == code}
+    names = [entry["agent"] for entry in entries if case_of(entry) in cases and pairing(entry) not in vouched]
+    listed = ", ".join(dict.fromkeys(names))
+    return [f"the results of {listed} {UNCHECKED}; include those agents in a run to have them checked"] * bool(names)
 
 
 def _changed_hashes(old: Record, new: Record, of_agent: bool) -> list[str]:

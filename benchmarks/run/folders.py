@@ -31,15 +31,25 @@ def claim_folder(
         # A changed agent that was not refused has only failed so far, and so has no results to lose.
         folder.set_aside(replaced | findings.changed.keys())
         entries = growth.merged(folder.manifest["entries"], plan.entries)
-        kept = [each for each in folder.manifest.get("warnings", []) if growth.UNPAIRED not in each]
+        code = plan.entries[0]["code"]
+        entries = [entry | {"code": code} if growth.pairing(entry) in findings.rivals else entry for entry in entries]
+        kept = [each for each in folder.manifest.get("warnings", []) if not _is_about_the_entries(each)]
         kept = [each for each in kept if each.partition(OUTDATED)[0] not in replaced]
         kept += [f"{label}{OUTDATED}, and {why}; {_advice(label)}" for label, why in findings.outdated.items()]
-        messages = list(dict.fromkeys([*kept, *plan.warnings, *warned, *growth.unpaired_cases(entries)]))
+        doubts = (
+            growth.unpaired_cases(entries) + growth.unpaired_sweeps(entries) + growth.unchecked_agents(entries, code)
+        )
+        messages = list(dict.fromkeys([*kept, *plan.warnings, *warned, *doubts]))
         folder.update(entries=entries, facts=folder.manifest.get("facts", {}) | plan.facts, warnings=messages)
     for message in messages:
-        if message not in plan.warnings and (OUTDATED in message or growth.UNPAIRED in message):
+        if message not in plan.warnings and (OUTDATED in message or _is_about_the_entries(message)):
             warnings.warn(message, stacklevel=3)
     return folder
+
+
+def _is_about_the_entries(warning: str) -> bool:
+    """Tell a warning that is worked out anew whenever the folder grows."""
+    return growth.UNPAIRED in warning or growth.UNCHECKED in warning
 
 
 def _labels(plan: Plan, names: Collection[str]) -> set[str]:

@@ -38,8 +38,8 @@ def evaluate(
     agent, or any object with stable-baselines3's `predict`. It may also be a list of these, or a mapping from names to
     them. A failed episode gives a warning and a row with `error`. `out` and `replace` are as in `run_suite`.
     """
-    if "first_seed" in make_kwargs:
-        raise ValueError("evaluate takes no first_seed; give the seeds themselves, as in seeds=range(1000, 1100)")
+    for name in {"first_seed", "seed"} & make_kwargs.keys():
+        raise ValueError(f"evaluate takes no {name}; give the seeds themselves, as in seeds=range(1000, 1100)")
     with kept_warnings() as warned:
         run = Run(CaseMaker()(env_id, make_kwargs), several_entrants(agent), seed_list(seeds))
     if not run.entrants:

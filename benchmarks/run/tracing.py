@@ -22,6 +22,8 @@ def trace(env_id: str, agent: Any, seed: int = 0, *, loads: bool = False, **make
     With `loads=True` there is a row for each round and load, which adds the signal that was sent and the load's true
     readings, whatever the feedback type and the link hide from the agent. docs/benchmarks.md lists the columns.
     """
+    if "seeds" in make_kwargs:
+        raise ValueError("trace plays one episode and takes no seeds; give seed=, and call it once for each")
     check_count("seed", seed, least=0)
     check_flag("loads", loads)
     case, entrants = CaseMaker()(env_id, make_kwargs), several_entrants(agent)

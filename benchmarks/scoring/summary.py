@@ -28,6 +28,7 @@ Estimate = tuple[float, float, float]
 
 def loss_reduction(episodes: pd.DataFrame) -> float:
     """Return one agent's 1 − Σ tracking_loss / Σ idle_loss, or NaN if an episode failed or nothing was asked for."""
+    _check_columns(episodes, "tracking_loss", "idle_loss")
     named = _with_text(episodes)
     if len(agents := _methods(named).unique()) > 1:
         raise ValueError(
@@ -143,7 +144,18 @@ def _methods(episodes: pd.DataFrame) -> pd.Series:
     return episodes["agent"].map({agent: method_of(agent, agent in trained) for agent in episodes["agent"].unique()})
 
 
+def _check_columns(episodes: Any, *needed: str) -> None:
+    if not isinstance(episodes, pd.DataFrame):
+        problem = f"not a {type(episodes).__name__}"
+    elif lacking := [name for name in needed if name not in episodes]:
+        problem = f"but this table has no column {lacking[0]}"
+    else:
+        return
+    raise ValueError(f"expected a row for each episode, as from evaluate or load_results(folder), {problem}")
+
+
 def _pooled(episodes: pd.DataFrame) -> pd.DataFrame:
+    _check_columns(episodes, "seed", "idle_loss")
     episodes = _with_text(episodes)
     if (twice := episodes.duplicated([*CASE, "agent", "seed"])).any():
         raise ValueError(

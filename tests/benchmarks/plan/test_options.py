@@ -89,3 +89,23 @@ def test_run_suite_stores_the_warnings_about_the_users_files(cli):
         run_suite("mine.toml", "out", seeds=1)
     shown = cli("show out").err
     assert (shown.count("no episode spans a gap"), shown.count("rounds to no delay")) == (1, 1)
+
+
+def test_capacity_kw_takes_the_place_of_a_suites_bids():
+    suite = build_suite("field", settings={"capacity_kw": 20})
+    assert {(run.study, "bid" in run.case.arguments, run.case.shown["capacity_kw"]) for run in suite.runs} == {
+        ("", False, "20")
+    }
+    assert "largest bid is left out" in suite.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--sweep step_size=1,2", "--sweep agent.step_size=A,B"),
+        ("--set agent.step_size=1", "--agent NAME,step_size=VALUE"),
+        ("--set horizn=1", "did you mean 'horizon'"),
+    ],
+)
+def test_an_agents_argument_that_is_given_to_the_environment_gets_advice(cli, options, advice):
+    assert advice in cli(f"bench --env SetpointTCL-full-v0 --agent cogd {options}").err

@@ -74,3 +74,14 @@ def test_agents_that_met_different_files_of_one_name_are_not_ranked_together(mad
 def test_each_folders_warnings_are_shown_under_its_name(made_up, capsys):
     print_folders({"results/old": made_up({}, warnings=["a gap"]), "results/new": made_up({})})
     assert "warning: old: a gap" in capsys.readouterr().err
+
+
+def test_values_of_a_sweep_that_give_the_same_episodes_are_pointed_out(cli, no_report):
+    line = "bench --env SetpointTCL-full-v0 --agent cogd --seeds 1 --set horizon=9 --sweep meter_delay_seconds="
+    assert "same results: meter_delay_seconds = 290, 310 on" in cli(f"{line}0,290,310").err
+    assert "same results" not in cli(f"{line}0,300").err
+
+
+def test_episodes_in_which_nothing_is_asked_are_pointed_out(made_up, capsys):
+    print_results(made_up({"idle_loss": np.array([0, 0, 1, 1, 1.0])}))
+    assert "the setpoint is 0 throughout in 2 of the seeds" in capsys.readouterr().err

@@ -142,3 +142,21 @@ def test_a_folder_that_cannot_be_written_is_named(cli):
     Path("file").touch()
     run = cli(f"{BENCH} --seeds 1 --agent idle --out file/out")
     assert (run.status, "cannot write to the folder file/out" in run.err) == (2, True)
+
+
+def test_an_agent_that_joins_is_not_ranked_silently_against_results_of_other_code(cli, agent_file, monkeypatch):
+    line = f"{BENCH} --seeds 1 --out out --agent"
+    cli(f"{line} old=cogd,step_size=1e-4 --agent idle --agent", f"mine={agent_file}")
+    monkeypatch.setattr("setpoint_gym.benchmarks.run.planning.own_code_digest", lambda: "edited")
+    monkeypatch.setattr("setpoint_gym.agents.COGD.decide", lambda self, obs: self.high[None])
+    said = cli(line, "integral").err
+    assert re.findall(r"(\w+) has results here from other code", said) == ["old"]
+    assert "the results of mine come from other code" in said
+    assert "the results of" not in cli(line, f"mine={agent_file}").err + cli("show out").err
+
+
+def test_a_sweep_whose_values_have_grown_to_different_seeds_says_so(cli):
+    line = f"{BENCH} --agent idle --out out --sweep n_loads=10,20"
+    assert "different seeds" not in cli(f"{line} --seeds 2").err
+    assert f"the values of n_loads on {FULL} play different seeds" in cli(f"{line},30 --seeds 1").err
+    assert "different seeds" not in cli(f"{line},30 --seeds 2").err + cli("show out").err

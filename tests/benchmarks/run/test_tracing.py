@@ -55,3 +55,12 @@ def test_the_numbers_that_the_fleet_sends_do_not_depend_on_the_link():
         evaluate("SetpointTCL-bernoulli-v0", "idle", 1, horizon=40, **link)["numbers_reported"] for link in (LINK, {})
     ]
     assert sent[0].item() == sent[1].item() > 1
+
+
+def test_a_seed_under_another_name_gets_advice():
+    with pytest.raises(ValueError, match="give seed="):
+        trace(BANDIT, "idle", seeds=3)
+    with pytest.raises(ValueError, match="give the seeds themselves"):
+        evaluate(BANDIT, "idle", seed=3)
+    with pytest.raises(ValueError, match="name it seed"):
+        evaluate(BANDIT, lambda env, s: Random(env, s))

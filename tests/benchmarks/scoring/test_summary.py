@@ -77,3 +77,10 @@ def test_loss_reduction_pools_the_runs_of_one_recipe_but_not_different_agents():
 def test_a_metric_that_one_seed_lacks_is_the_mean_of_the_rest_with_their_count():
     row = summarise(episodes({"a": [1, 2, 3]}).assign(pjm_composite=[0.5, np.nan, 0.7])).iloc[0]
     assert (row["pjm_composite"], row["pjm_composite_seeds"], row["objective"]) == pytest.approx((0.6, 2, 2))
+
+
+@pytest.mark.parametrize("function", [summarise, paired_differences, loss_reduction])
+@pytest.mark.parametrize("table", ["results/mine", pd.DataFrame({"round": [1], "tracking_loss": [2.0]})])
+def test_anything_but_a_table_of_episodes_is_refused_with_advice(function, table):
+    with pytest.raises(ValueError, match=r"load_results\(folder\)"):
+        function(table)
