@@ -28,12 +28,13 @@ def tampered(env, hidden):
 @pytest.mark.parametrize("feedback", ["full", "bandit", "partial", "bernoulli"])
 def test_worlds_that_differ_only_in_what_is_hidden_look_the_same(fleet, feedback):
     env, other = (gym.make(f"Setpoint{fleet}-{feedback}-v0", bandit_probability=0.5) for _ in range(2))
-    assert_equal(env.reset(seed=0), other.reset(seed=0))
+    first = env.reset(seed=0)
+    assert_equal(first, other.reset(seed=0))
     action = np.full(env.action_space.shape, 0.2)
     steps = [env.step(action) for _ in range(30)]
     hidden = {
         "partial": lambda t: slice(90),
-        "bernoulli": lambda t: slice(0 if steps[t - 1][0]["observed"][0] else None),
+        "bernoulli": lambda t: slice(0 if [first, *steps][t - 1][0]["observed_next"][0] else None),
     }
     tampered(other, hidden.get(feedback, lambda t: slice(None)))
 
@@ -41,7 +42,9 @@ def test_worlds_that_differ_only_in_what_is_hidden_look_the_same(fleet, feedback
         return {key: value.tobytes() for key, value in step[0].items()}, *step[1:]
 
     alike = [as_bytes(step) == as_bytes(other.step(action)) for step in steps]
-    assert alike == [feedback != "full"] * 30
+    has_report = [step[0].get("age", [0])[0] < t for t, step in enumerate(steps, 1)]
+    assert has_report[-1]
+    assert alike == [feedback != "full" or not arrived for arrived in has_report]
 
 
 @pytest.mark.parametrize("fleet", FLEETS)
