@@ -48,7 +48,7 @@ OUTCOMES = {
     "offer.md": lambda names: names["table"]["earnings"].item() > 0,
     "tutorial-offer.md": lambda names: names["offer"]["offer_kw"].all() and names["restarted"].round == 360,
     "tutorial-own-agent.md": lambda names: names["low"] > 0 and names["late"]["agent"].iloc[-1] == "follow",
-    "tutorial-sb3.md": lambda names: names["tuned"] > 0.5 > names["plain"],
+    "tutorial-sb3.md": lambda names: names["tuned"] > max(0.9, names["plain"]),
     "rl.md": lambda names: names["episodes"]["objective"].notna().all(),
 }
 
