@@ -39,6 +39,26 @@ def test_a_trained_agent_of_format_1_scores_as_it_did():
     assert scores.tolist() == pytest.approx(EPISODES.query("agent == 'agent-format-1'")["objective"].tolist(), rel=1e-3)
 
 
+def test_a_result_folder_of_format_2_opens_whole(capsys):
+    stored = pd.read_csv(STORED / "results-format-2" / "episodes.csv").dropna(axis=1, how="all")
+    pd.testing.assert_frame_equal(load_results(STORED / "results-format-2")[list(stored)], stored)
+    assert main(["show", str(STORED / "results-format-2"), "--markdown"]) == 0
+    assert "| meter_loss | mine | agent-format-2 |" in capsys.readouterr().out
+
+
+def test_a_result_folder_of_format_2_grows_and_its_trained_agent_scores_as_it_did(copy, capsys):
+    pytest.importorskip("stable_baselines3")
+    stored = load_results("results-format-2")
+    line = "bench --env SetpointTCL-partial-v0 --set horizon=20 --set meter_delay_seconds=600 --sweep meter_loss=0,0.2"
+    agents = "--agent mine=pbcogd --agent agent-format-2 --replace agent-format-2"
+    assert main(f"{line} {agents} --seeds 3 --out results-format-2".split()) == 0
+    said = capsys.readouterr().err
+    assert ("already holds 4 of these episodes" in said, "warning" in said) == (True, False)
+    both = stored.merge(grown := load_results("results-format-2"), on=["settings", "agent", "seed"])
+    assert (len(both), len(grown)) == (8, 12)
+    assert both["objective_y"].tolist() == pytest.approx(both["objective_x"].tolist(), rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("file", "load"), [("results-format-1/run.json", load_results), ("agent-format-1/agent.json", rl.Policy.load)]
 )
