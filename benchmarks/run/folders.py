@@ -35,7 +35,10 @@ def claim_folder(
         entries = [entry | {"code": code} if growth.pairing(entry) in findings.rivals else entry for entry in entries]
         kept = [each for each in folder.manifest.get("warnings", []) if not _is_about_the_entries(each)]
         kept = [each for each in kept if each.partition(OUTDATED)[0] not in replaced]
-        kept += [f"{label}{OUTDATED}, and {why}; {_advice(label)}" for label, why in findings.outdated.items()]
+        kept += [
+            f"{label}{OUTDATED}, and {why}; in a run that includes it, {_advice(label)}"
+            for label, why in findings.outdated.items()
+        ]
         doubts = (
             growth.unpaired_cases(entries) + growth.unpaired_sweeps(entries) + growth.unchecked_agents(entries, code)
         )
