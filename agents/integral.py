@@ -8,7 +8,7 @@ from setpoint_gym.agents.base import BatchAgent
 from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.tracker import Tracker
-from setpoint_gym.checks import Array, check_number
+from setpoint_gym.checks import Array, check_flag, check_number
 from setpoint_gym.moved import released_names
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
@@ -36,16 +36,21 @@ class Integral(BatchAgent):
     `gain` is the share of the error that one round corrects, if the fleet responds as its nominal response says.
     Where the fleet proves stronger, the gain is lowered, so that the loop stays stable. On a late or lossy link, or if
     the setpoint jumps about, the error is the one that it forecasts for the time when its command arrives.
+    `always_forecast` makes it do so on a perfect link too.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", Integral, seeds=5)) > 0.99
     True
     """
 
-    def __init__(self, env: Any, seed: Seeds = None, *, gain: float | None = None) -> None:
+    def __init__(
+        self, env: Any, seed: Seeds = None, *, gain: float | None = None, always_forecast: bool = False
+    ) -> None:
         super().__init__(env, seed)
         self.gain = default_gain(self.task) if gain is None else gain
         check_number("gain", self.gain, above=0)
+        check_flag("always_forecast", always_forecast)
+        self.always_forecast = always_forecast
         self._up_kw, self._down_kw = self.task.nominal_range_kw
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
@@ -58,7 +63,7 @@ class Integral(BatchAgent):
 
     def decide(self, obs: Observation) -> Array:
         # Following the last setpoint, with overshoot, pays only if that is much like the next and nothing is late.
-        careful = self._late | self._forecaster.jumps | self._tracker.doubts_the_link
+        careful = (self._late or self.always_forecast) | self._forecaster.jumps | self._tracker.doubts_the_link
         targets_kw = obs["preview"][:, :1] if "preview" in obs else obs["setpoint"]
         if careful.any():
             targets_kw = np.where(careful, self._forecaster.predict(obs, self._tracker.rounds_ahead), targets_kw)

@@ -79,3 +79,10 @@ def test_missing_and_wild_readings_do_little_harm(kind, env_id):
 
     env = gym.make_vec(env_id, 4, **SHORT)
     assert removed(env, kind(env, seed=0), spoil) > removed(env, kind(env, seed=0)) - 0.05
+
+
+def test_integral_can_forecast_on_a_perfect_link_too():
+    def loss_left(spec):
+        return 1 - loss_reduction(evaluate("SetpointTCL-bandit-v0", spec, seeds=3))
+
+    assert loss_left("integral,always_forecast=true") < 0.5 * loss_left("integral")
