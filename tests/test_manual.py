@@ -39,7 +39,7 @@ OUTCOMES = {
     "README.md": lambda names: names["truncated"],
     "agents.md": lambda names: names["episodes"]["loss_reduction"].min() > 0.9,
     "benchmarks.md": lambda names: [len(names[each]) for each in ("episodes", "rounds", "by_load")] == [20, 600, 500],
-    "controller.md": lambda names: names["signals"].shape == (50,) and names["signals"].mean() > 0,
+    "controller.md": lambda names: names["signals"].shape == (50,) and names["controller"].status == "tracking",
     "data.md": lambda names: [len(names[each]) for each in ("signal", "weather", "sessions")] == [1000, 24, 30],
     "environments.md": lambda names: names["rewards"].shape == (64,),
     "fleets.md": lambda names: [list(names["low"]), list(names["high"])] == [[180, 300, 120], [180, 300, 300]],

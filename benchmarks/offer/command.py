@@ -10,7 +10,7 @@ from typer import Option
 
 from setpoint_gym.benchmarks.offer.api import find_offer
 from setpoint_gym.benchmarks.offer.question import DEFAULT_AGENT, DEFAULT_CONFIDENCE, DEFAULT_HOURS
-from setpoint_gym.benchmarks.offer.summary import cells, headline, reasons
+from setpoint_gym.benchmarks.offer.summary import beyond_flexibility, cells, headline, reasons
 from setpoint_gym.benchmarks.offer.trials import TrialError
 from setpoint_gym.benchmarks.plan.cases import parse_assignment
 from setpoint_gym.benchmarks.report.terminal import print_table, progress_bar, say
@@ -50,5 +50,6 @@ def offer(
         raise typer.Exit(1) from None
     print_table(cells(table), f"Offer for {date}")
     print()
-    for line in [*reasons(table), headline(table, score), f"Wrote offer.csv and report.html to {out}"]:
+    notes = [*reasons(table), *beyond_flexibility(table)]
+    for line in [*notes, headline(table, score), f"Wrote offer.csv and report.html to {out}"]:
         say(line)

@@ -11,7 +11,15 @@ from matplotlib.ticker import MaxNLocator
 from setpoint_gym.benchmarks.offer.assumptions import COLUMN_MEANINGS, assumptions
 from setpoint_gym.benchmarks.offer.question import Question
 from setpoint_gym.benchmarks.offer.schedule import Schedule
-from setpoint_gym.benchmarks.offer.summary import CONDITIONS, cells, clock, headline, number, reasons
+from setpoint_gym.benchmarks.offer.summary import (
+    CONDITIONS,
+    beyond_flexibility,
+    cells,
+    clock,
+    headline,
+    number,
+    reasons,
+)
 from setpoint_gym.benchmarks.report import canvas, page, palette
 from setpoint_gym.benchmarks.report.facts import case_facts
 
@@ -26,14 +34,14 @@ COSTS = {
 def offer_page(question: Question, schedule: Schedule, table: pd.DataFrame, env: Any, warned: Sequence[str]) -> str:
     """`env` plays one of the hours, or is None if no hour has flexibility."""
     shown = cells(table)
-    caption = "The fleet's power moves within the shaded band, above and below its baseline, as the signal asks."
+    caption = "The signal may ask for any power in the shaded band, above and below the fleet's baseline."
     parts = [
         page.answer(headline(table, question.score)),
         *map(page.warning, warned),
         page.figure(canvas.png(day_figure(table)), "The baseline and the offer in each hour", caption),
         page.text("h2", "Hour by hour"),
         page.table(shown),
-        *(page.text("p", line) for line in reasons(table)),
+        *(page.text("p", line) for line in [*reasons(table), *beyond_flexibility(table)]),
         page.folded("What the columns mean", page.definitions(each for each in COLUMN_MEANINGS if each[0] in shown)),
         *_costs(schedule),
         page.text("h2", "Assumptions"),

@@ -48,6 +48,18 @@ def reasons(table: pd.DataFrame) -> list[str]:
     return lines
 
 
+def beyond_flexibility(table: pd.DataFrame) -> list[str]:
+    """Return a sentence on the hours that pass although the fleet cannot follow a full signal, if there are any."""
+    rows = table[table["offer_kw"] > table["flexibility_kw"]]
+    if rows.empty:
+        return []
+    flexibility = _between(*(number(each) for each in rows["flexibility_kw"].agg(["min", "max"])))
+    return [
+        f"In {len(rows)} of the hours, the offer exceeds the {flexibility} kW that the fleet can both add and shed. "
+        "The fleet then falls short of a full signal, and passes because the score forgives that."
+    ]
+
+
 def clock(hours: range) -> str:
     return f"{hours.start:02}:00–{hours.stop:02}:00"
 

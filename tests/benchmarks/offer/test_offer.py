@@ -101,6 +101,13 @@ def test_an_hour_without_flexibility_offers_0_and_says_why(tmp_path):
     assert "12:00–13:00 offers 0: it is &lt;b&gt;off" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize(("limit_kw", "is_noted"), [(100, True), (50, False)])
+def test_an_offer_beyond_the_flexibility_is_noted(limit_kw, is_noted, tmp_path, monkeypatch):
+    monkeypatch.setattr(Heating, "step", lambda self, signal: (100 * signal[:, 0]).clip(-limit_kw, limit_kw))
+    heater_offer("12-13", out=tmp_path)
+    assert ("exceeds the 100 kW" in (tmp_path / "report.html").read_text(encoding="utf-8")) == is_noted
+
+
 def test_an_hour_that_an_idle_fleet_passes_offers_0():
     (hour,) = heater_offer("12-13", size=0.1).itertuples()
     assert (hour.offer_kw, hour.idle_score) == (0, pytest.approx(1 - 0.1 / 0.55, abs=1e-4))
