@@ -14,12 +14,14 @@ from typing import Any
 
 import pandas as pd
 
-PACKAGES = ("setpoint-gym", "gymnasium", "numpy", "scipy", "numba", "pandas", "stable-baselines3", "torch")
+from setpoint_gym import __version__
+
+PACKAGES = ("gymnasium", "numpy", "scipy", "numba", "pandas", "stable-baselines3", "torch")
 
 
 @cache
 def package_versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "setpoint-gym": __version__}
     for name in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)

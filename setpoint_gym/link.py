@@ -84,6 +84,15 @@ class Link(Mapping[str, Any]):
                     stacklevel=2,
                 )
 
+    def warn_of_endless_delays(self, episode_seconds: float) -> None:
+        for name in ("meter_delay_seconds", "command_delay_seconds"):
+            if np.min(self[name]) >= episode_seconds:
+                warnings.warn(
+                    f"{name}={self[name]} is no shorter than the episode of {episode_seconds:g} s, so nothing arrives; "
+                    "give the delay in seconds, or raise the horizon",
+                    stacklevel=2,
+                )
+
     @property
     def _command_delay_range(self) -> tuple[float, float]:
         return checked_range("command_delay_seconds", self.command_delay_seconds, least=0, most=LONGEST_DELAY_SECONDS)

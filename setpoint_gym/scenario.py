@@ -46,6 +46,8 @@ class Scenario:
         if self.fleet_seed is not None:
             check_count("fleet_seed", self.fleet_seed, least=0)
         self.link.warn_of_vanishing_delays(self.fleet.step_seconds)
+        if self.link != self.fleet.usual_link:
+            self.link.warn_of_endless_delays(self.fleet.horizon * self.fleet.step_seconds)
 
     def task(self, batch: int) -> Task:
         """Return the public facts under full feedback, once it is clear that `batch` such worlds fit in memory."""

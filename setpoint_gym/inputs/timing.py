@@ -88,7 +88,7 @@ def checked_start(value: Any) -> Start | None:
         moment = None
     if not isinstance(moment, datetime | time):
         raise ValueError(
-            f"start={value!r} must be a date and time such as '2023-07-15 14:00', or a time such as '14:00'"
+            f"start='{value}' must be a date and time such as '2023-07-15 14:00', or a time such as '14:00'"
         )
     if moment.tzinfo is not None:
         raise ValueError(f"start='{value}' has a time zone; give the local time that the data shows, without one")

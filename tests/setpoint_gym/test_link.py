@@ -84,6 +84,7 @@ def test_each_load_keeps_one_command_delay_from_the_range(rollout):
 
 
 @pytest.mark.parametrize(("seconds", "rounds"), [(5, 1), (14, 1), (15, 2), (25, 3), (6000, 64)])
+@pytest.mark.filterwarnings("ignore:.*no shorter than the episode")
 def test_a_delay_is_rounded_to_the_nearest_round(seconds, rounds, rollout):
     expected = np.maximum(np.arange(1, 65) - rounds, 0)
     assert_array_equal(received_rounds(rollout, command_delay_seconds=seconds)[:, 0], expected)
@@ -141,6 +142,12 @@ def test_in_a_benchmark_update_gets_the_reward_of_what_was_shown_and_the_metrics
 def test_a_delay_that_rounds_to_none_gives_a_warning(name):
     with pytest.warns(UserWarning, match=f"{name}=20.* rounds to no delay at step_seconds=300"):
         assert "age" not in gym.make("SetpointTCL-bandit-v0", **{name: 20}).reset()[0]
+
+
+@pytest.mark.parametrize("name", ["meter_delay_seconds", "command_delay_seconds"])
+def test_a_delay_that_outlasts_the_episode_gives_a_warning(name):
+    with pytest.warns(UserWarning, match=f"{name}=20000.* no shorter than the episode of 7200 s"):
+        gym.make("SetpointTCLPilot-bandit-v0", **{name: 20_000})
 
 
 @pytest.mark.parametrize(
