@@ -26,7 +26,7 @@ wheel: .venv/all
 	$(BIN)/pip install --quiet --no-deps --target build/site build/wheel/*.whl
 
 leaderboard: .venv/rl
-	$(BENCH) --suite pilot --out results/leaderboard/pilot
+	$(BENCH) --suite pilot --agent ppo,seeds=3 --out results/leaderboard/pilot
 	$(BENCH) --suite link --out results/leaderboard/link
 	$(BENCH) --suite paper --agent ppo,seeds=3 --out results/leaderboard/paper
 	$(BENCH) --suite sparse --agent ppo,seeds=3 --out results/leaderboard/sparse

@@ -67,6 +67,8 @@ class Controls:
         self._readings = [
             key for key in task.observation_space if key not in (*AGGREGATE_KEYS, "observed", "observed_next")
         ]
+        if recent_rounds and task.traits.overrides_signal:
+            self._readings = []  # their states are out of date on arrival, and policies that act on them do worse
         self._metered = last_loads(task.n_metered, task.n_loads, len(task.nominal_response))
         self._switching = bool(task.device.get("switching")) and bool(self._readings)
         self.n_inputs = 7 + min(task.preview, PREVIEW_USED) + len(self._readings)

@@ -28,6 +28,17 @@ def test_the_adapter_behaves_as_dummy_vec_env_does(env_id):
         assert ours.reset_infos == theirs.reset_infos
 
 
+def test_late_readings_do_not_handicap_a_policy():
+    policies = {
+        each: rl.train("ppo", f"SetpointTCLPilot-{each}-v0", steps=1, n_loads=12) for each in ("full", "bandit")
+    }
+    full, bandit = (
+        evaluate(f"SetpointTCLPilot-{each}-v0", policy, seeds=2, n_loads=12, horizon=40)["objective"].tolist()
+        for each, policy in policies.items()
+    )
+    assert full == bandit
+
+
 def test_tuned_ppo_learns_in_a_fifth_of_its_budget():
     assert loss_reduction(evaluate(BANDIT, "ppo,steps=40960", seeds=10)) > 0.98
 
