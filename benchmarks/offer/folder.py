@@ -6,6 +6,7 @@ from pathlib import Path
 from setpoint_gym import __version__
 from setpoint_gym.benchmarks.files import read_versioned, writable_folder, write_atomically
 from setpoint_gym.benchmarks.offer.question import Question
+from setpoint_gym.benchmarks.plan.identity import own_code_digest
 from setpoint_gym.benchmarks.results import store
 from setpoint_gym.benchmarks.results.store import Record
 
@@ -46,5 +47,6 @@ def _inputs(question: Question) -> dict[str, str]:
     """Return all that an episode depends on. A file counts by its content, so it may be moved or renamed."""
     case, entrant = question.case, question.entrant
     about = {"release": __version__, "env": case.env, "date": str(question.date), "agent": entrant.label}
+    about["the code of setpoint-gym"] = own_code_digest()
     settings = case.shown | case.digests() | {"mode": str(case.arguments.get("mode"))}
     return about | settings | {f"the code of the {name}": digest for name, digest in entrant.digests().items()}

@@ -126,6 +126,9 @@ def test_the_check_plays_other_seeds_and_a_second_run_plays_only_what_is_missing
     assert played == [6, 7]
     with pytest.raises(FileExistsError, match="differs in signal"):
         heater_offer(size=0.9, out=tmp_path)
+    monkeypatch.setattr("setpoint_gym.benchmarks.offer.folder.own_code_digest", lambda: "edited")
+    with pytest.raises(FileExistsError, match="differs in the code of setpoint-gym"):
+        heater_offer(out=tmp_path)
     pd.testing.assert_series_equal(pd.read_csv(tmp_path / "offer.csv")["offer_kw"], first["offer_kw"])
 
 
