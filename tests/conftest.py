@@ -53,3 +53,8 @@ def rollout():
         return {key: np.array(values, float) for key, values in log.items()}
 
     return play
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A packed file holds the time at which it was made, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes) else None
