@@ -81,7 +81,9 @@ def test_any_executor_gives_the_same_results():
     assert threaded["objective"].tolist() == evaluate(BANDIT, "bcogd", seeds=60, horizon=5)["objective"].tolist()
 
 
-def test_workers_use_one_thread_and_take_a_class_from_a_notebook():
+def test_workers_use_one_thread_and_take_a_class_from_a_notebook(monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS")
+
     class CountsThreads(Agent):
         def act(self, obs):
             return np.full(100, 0.5 * max(library["num_threads"] for library in threadpool_info()))
