@@ -30,7 +30,7 @@ def _fill(score: Array, room: Array, amount: Array, share: Array) -> None:
         for _ in range(HALVINGS):
             middle, above = np.float32((low + high) / 2), np.float32(0)
             for i in range(len(scores)):
-                above += rooms[i] if scores[i] > middle else np.float32(0)
+                above += rooms[i] * np.float32(scores[i] > middle)  # with an `if`, this takes three times as long
             if above > amount[row, 0]:
                 low = middle
             else:

@@ -24,7 +24,7 @@ DUTY, FALL, LOCKOUT, PHASE = (
     )
 )
 VARIANTS = len(DUTY)
-BLOCK = 512  # units that are worked through at a time, so that they stay in the processor's cache
+BLOCK = 2048  # units that are worked through at a time, so that they stay in the processor's cache
 ZERO, ONE, SHARE = np.float32(0), np.float32(1), np.float32(1 / VARIANTS)
 
 
@@ -171,7 +171,8 @@ def _play(state: State, unit: Parameters, variant: int, last: _Round, first: np.
         slow, quick, before, since = state.slow[i], state.quick[i], state.on[i], state.since[i]
         must_run, may_run = _thermostat(slow, quick, duty, fall, jump, settling)
         wanted = ONE if must_run | (may_run & told_to_run) else ZERO
-        on = wanted if (since >= lockout) & (steered > ZERO) else before
+        free = ONE if (since >= lockout) & (steered > ZERO) else ZERO
+        on = before + free * (wanted - before)  # an `if` here becomes a masked store, which is slow on AMD processors
         state.on[i], state.since[i] = on, since + steered if on == before else ONE
         state.slow[i] = slow + steered * fall * (duty - on)
         state.quick[i] = quick + steered * settling * (jump * (duty - on) - quick)

@@ -72,7 +72,7 @@ def call_for_heat(tanks: Tanks, band: Array, outlook: Outlook) -> None:
         least, most = allowed_shares(outlook.coasting[i], outlook.effect[i], band[i])
         calling = ONE if least > ZERO else tanks.calling[i]
         outlook.idle_duty[i] = calling
-        tanks.calling[i] = calling if most >= ONE else ZERO
+        tanks.calling[i] = calling * (ONE if most >= ONE else ZERO)
 
 
 @compiled
