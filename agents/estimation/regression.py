@@ -29,6 +29,7 @@ class Regression:
         self._prior = _Prior(prior_mean, np.array(spread, float) ** -2, float(noise) ** 2, 1 - 1 / memory)
         self._moments = np.zeros((batch, len(mean) + 1, len(mean) + 1))  # Σ z·zᵀ, for z = (features, target)
         self._count = np.zeros(batch)
+        self._samples, self._sample_weight = np.zeros((batch, len(mean) + 1)), np.zeros((batch, 1))
         self.weights = np.tile(prior_mean, (batch, 1))
 
     @classmethod
@@ -41,9 +42,8 @@ class Regression:
 
     def add(self, features: Array, target: Array, weight: Array | float = 1.0) -> None:
         """Take in features (batch, k) and a target (batch, 1), counted `weight` times."""
-        samples = np.concatenate([features, target], axis=1, dtype=float)
-        weights = np.full((len(samples), 1), weight, float)
-        _refit(samples, weights, self._prior, self._moments, self._count, self.weights)
+        self._samples[:, :-1], self._samples[:, -1:], self._sample_weight[:] = features, target, weight
+        _refit(self._samples, self._sample_weight, self._prior, self._moments, self._count, self.weights)
 
 
 class _Prior(NamedTuple):

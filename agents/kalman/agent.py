@@ -6,7 +6,7 @@ import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent, regulariser_weights
 from setpoint_gym.agents.estimation.forecast import Forecaster
-from setpoint_gym.agents.kalman.allocation import allocate
+from setpoint_gym.agents.kalman.allocation import allocate, marginal_price
 from setpoint_gym.agents.kalman.learners import ChangeLearner, LinearLearner
 from setpoint_gym.agents.oco.descent import Bounds
 from setpoint_gym.checks import Array, check_count, check_number
@@ -59,7 +59,7 @@ class KalmanDispatch(BatchAgent):
         signal = allocate(*problem, (self.low, self.high))
         if self.size > self.task.n_loads and (clash := self._uses_both_sides(signal)).any():
             signal = np.where(clash, allocate(*problem, self._one_side_each(signal, target_kw)), signal)
-        self._price = self._price_of_a_kw(signal, target_kw)
+        self._price = marginal_price(target_kw, self.belief.mean, signal, self.low, self.high)
         self._sent = signal.astype(np.float32)
         return self._sent
 
@@ -94,11 +94,6 @@ class KalmanDispatch(BatchAgent):
         towards = np.where(target_kw > 0, self.high, -self.low).reshape(sides.shape)
         kept = np.arange(sides.shape[1])[:, None] == (sides + 1e-12 * towards).argmax(axis=1, keepdims=True)
         return self.low * kept.reshape(signal.shape), self.high * kept.reshape(signal.shape)
-
-    def _price_of_a_kw(self, signal: Array, target_kw: Array) -> Array:
-        # A fleet at its limits has no marginal load, and its shortfall says nothing about the next round's price.
-        marginal = ((self.low < signal) & (signal < self.high)).any(axis=1, keepdims=True)
-        return 2 * marginal * np.abs(target_kw - np.vecdot(self.belief.mean, signal)[:, None])
 
 
 def _tail(first: int) -> float:

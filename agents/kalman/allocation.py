@@ -28,6 +28,22 @@ def allocate(
     return signal
 
 
+@compiled
+def marginal_price(target: Array, response: Array, signal: Array, low: Array, high: Array) -> Array:
+    """Return |ν| at the solution `signal`, (batch, 1).
+
+    It is 0 for a fleet at its limits, whose shortfall says nothing about the next round's price.
+    """
+    price = np.zeros((len(signal), 1))
+    for row in range(len(signal)):
+        total, has_room = 0.0, False
+        for i in range(signal.shape[1]):
+            total += response[row, i] * signal[row, i]
+            has_room |= (low[i] < signal[row, i]) & (signal[row, i] < high[i])
+        price[row, 0] = 2 * has_room * abs(target[row, 0] - total)
+    return price
+
+
 class _Loads(NamedTuple):
     """Each field is (batch, d), or (1, d) where all rows agree."""
 

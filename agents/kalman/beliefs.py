@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from setpoint_gym.agents.kalman.covariance import narrow_root, subtract_outer, times
+from setpoint_gym.agents.kalman.covariance import Covariance
 from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled
 
 # Standard deviations, as shares of the nominal response.
 PRIOR_SPREAD = 0.3
@@ -89,7 +90,8 @@ class DiagonalBelief:
         expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size + meter_variance
         self.mean += (shared + common * self._like_those_in_use(signal) * self.mean) * (error / expected)
         self._common -= common**2 / expected
-        self._narrow(shared / np.sqrt(expected), signal / np.sqrt(expected))
+        scale = expected**-0.5
+        self._narrow(scale * shared, scale * signal)
 
     def _like_those_in_use(self, signal: Array) -> Array:
         """Return the unmetered entries of the sides in use. That the batteries are empty says nothing of charging."""
@@ -100,12 +102,7 @@ class DiagonalBelief:
 
     def _learn_noise(self, estimates: Array, weights: Array) -> None:
         """Average unbiased estimates of σ², each weighted by its precision."""
-        weight = weights.sum(axis=1, keepdims=True)
-        self._evidence = np.where(weight > 0, NOISE_MEMORY * self._evidence + weight, self._evidence)
-        self._noise_estimate += np.vecdot(weights, estimates - self._noise_estimate)[:, None] / self._evidence
-        # A few lucky errors must not convince the filter at once that there is no noise.
-        floor = np.maximum(np.where(weight > 0, 0.8, 1) * self.noise, self._least_noise)
-        self.noise = np.maximum(self._noise_estimate, floor)
+        _average_noise(estimates, weights, self._least_noise, self._evidence, self._noise_estimate, self.noise)
 
     def _times(self, vector: Array) -> Array:
         return self.variance * vector
@@ -127,37 +124,49 @@ class DiagonalBelief:
 class DenseBelief(DiagonalBelief):
     """Keeps the whole covariance, O(d²), and so knows what the totals have said about sums of loads."""
 
-    ROUNDS_PER_FACTORISATION = 25  # it takes O(d³); in between, the root follows the totals but not the drift
-
     def __init__(self, batch: int, nominal: Array, sides: int = 1) -> None:
         super().__init__(batch, nominal, sides)
-        self.covariance = self.variance[:, :, None] * np.eye(len(nominal))
-        self._root, self._samples = np.sqrt(self.covariance, dtype=np.float32), 0
+        self._covariance = Covariance(self.variance)
+
+    @property
+    def covariance(self) -> Array:
+        return self._covariance.matrices()
 
     def sample(self, normal: Array) -> Array:
-        if self._samples % self.ROUNDS_PER_FACTORISATION == 0:
-            self._root = np.linalg.cholesky(self.covariance).astype(np.float32)
-        self._samples += 1
-        times(self._root, normal.astype(np.float32), draw := np.empty(normal.shape, np.float32))
-        return draw
+        return self._covariance.draw(normal)
 
     def _times(self, vector: Array) -> Array:
-        times(self.covariance, vector, product := np.empty(vector.shape))
-        return product
+        return self._covariance.times(vector)
 
     def _widen(self, variance: Array) -> None:
-        diagonal = np.einsum("bii->bi", self.covariance)
-        diagonal += variance
-        self.variance = diagonal.copy()
+        super()._widen(variance)
+        self._covariance.widen(variance)
 
     def _narrow(self, factor: Array, direction: Array) -> None:
-        subtract_outer(self.covariance, factor)
-        narrow_root(self._root, factor.astype(np.float32), direction.astype(np.float32))
+        super()._narrow(factor, direction)
+        self._covariance.narrow(factor, direction)
 
     def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
-        rows = np.flatnonzero(seen)
-        shared = self.covariance[rows].take(entries, axis=1)
+        rows, covariance = np.flatnonzero(seen), self.covariance
+        shared = covariance[rows].take(entries, axis=1)
         gain = np.linalg.solve(shared.take(entries, axis=2) + self.noise[rows, None] * np.eye(len(entries)), shared)
         self.mean[rows] += (error[rows, None] @ gain)[:, 0]
-        narrowed = self.covariance[rows] - shared.mT @ gain
-        self.covariance[rows] = (narrowed + narrowed.mT) / 2
+        narrowed = covariance[rows] - shared.mT @ gain
+        covariance[rows] = (narrowed + narrowed.mT) / 2
+        self.variance = covariance.diagonal(axis1=1, axis2=2).copy()
+
+
+@compiled
+def _average_noise(
+    estimates: Array, weights: Array, least: float, evidence: Array, average: Array, noise: Array
+) -> None:
+    for row in range(len(weights)):
+        weight = pull = 0.0
+        for i in range(weights.shape[1]):
+            weight += weights[row, i]
+            pull += weights[row, i] * (estimates[row, i] - average[row, 0])
+        if weight > 0:
+            evidence[row, 0] = NOISE_MEMORY * evidence[row, 0] + weight
+            average[row, 0] += pull / evidence[row, 0]
+            # A few lucky errors must not convince the filter at once that there is no noise.
+            noise[row, 0] = max(average[row, 0], 0.8 * noise[row, 0], least)

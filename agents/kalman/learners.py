@@ -55,6 +55,7 @@ class LinearLearner(Learner):
         self._metered = last_loads(task.n_metered, task.n_loads, size)
         self._meter_variance = (task.link.meter_noise * sum(task.nominal_range_kw)) ** 2
         self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads
+        self._least, self._most = LEAST_RESPONSE * self._nominal, MOST_RESPONSE * self._nominal
 
     def learn(self, signal: Array, obs: Observation) -> Array:
         (report, unmetered), belief = self._receive(signal, obs), self.belief
@@ -72,7 +73,7 @@ class LinearLearner(Learner):
 
     def _limit(self, signal: Array) -> None:
         mean = self.belief.mean
-        mean.clip(LEAST_RESPONSE * self._nominal, MOST_RESPONSE * self._nominal, out=mean)
+        np.minimum(np.maximum(mean, self._least, out=mean), self._most, out=mean)
         if self._has_batteries and (spent := mean < SPENT_RESPONSE * self._nominal).any():
             mean += RECOVERY * (spent & (signal == 0)) * self._nominal
 

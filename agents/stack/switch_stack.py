@@ -76,7 +76,7 @@ class SwitchStack:
         self._run = fill(priority, room_kw, lacking_kw) > 0.5
 
         self._moves_kw, self._above_kw = self._expect(self._run)
-        self._command = (2 * self._run.view(np.int8) - 1) * taken.astype(np.float32)
+        self._command = ((2 * self._run.view(np.int8) - 1) * taken).astype(np.float32)
         return self._command
 
     def observe(self, obs: Observation) -> None:

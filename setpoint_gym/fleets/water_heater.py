@@ -11,7 +11,15 @@ from setpoint_gym.fleets.devices import Limits, Span, span_of
 from setpoint_gym.fleets.field import PILOT_LINK
 from setpoint_gym.fleets.kernels import flat
 from setpoint_gym.fleets.kernels.switches import Outlook
-from setpoint_gym.fleets.kernels.tanks import Tanks, Taps, call_for_heat, coast, heat_between_crossings, open_taps
+from setpoint_gym.fleets.kernels.tanks import (
+    Tanks,
+    Taps,
+    call_for_heat,
+    coast,
+    heat_between_crossings,
+    open_taps,
+    scale_duties,
+)
 from setpoint_gym.fleets.switching import SwitchingFleet, SwitchingLoads
 from setpoint_gym.inputs.timing import clock_text
 from setpoint_gym.link import Link
@@ -271,7 +279,9 @@ class WaterHeaters(SwitchingLoads):
         return super().totals() | {"hot_water_lacking_litres": self._litres_lacking}
 
     def _baseline_duty(self, seconds: float) -> Array:
-        return np.minimum(self._mean_duty * self._fleet.shape_at(self._start_seconds + seconds).astype(np.float32), 1)
+        duty = np.empty_like(self._mean_duty)
+        scale_duties(self._mean_duty, self._fleet.shape_at(self._start_seconds + seconds).astype(np.float32), duty)
+        return duty
 
     def _look_at(self, round_: int) -> None:
         seconds = self._fleet.step_seconds

@@ -84,3 +84,12 @@ def heat_between_crossings(was_calling: Array, band: Array, outlook: Outlook, de
         until_top = (coasting - band[i]) / effect
         running[i] = min(ONE if was_calling[i] > ZERO else since_bottom, until_top) * outlook.idle_duty[i]
         deviation[i] = coasting - effect * running[i]
+
+
+@compiled
+def scale_duties(mean_duty: Array, factor: Array, duty: Array) -> None:
+    """Set `duty` to the day's mean duty (batch, N) times each row's factor (batch, 1), but to at most 1."""
+    for env in range(len(duty)):
+        scale = factor[env, 0]
+        for i in range(duty.shape[1]):
+            duty[env, i] = min(mean_duty[env, i] * scale, ONE)

@@ -9,6 +9,7 @@ from setpoint_gym.agents import COGD, KalmanDispatch
 from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.kalman.allocation import allocate
 from setpoint_gym.agents.kalman.beliefs import DenseBelief
+from setpoint_gym.agents.kalman.covariance import Covariance
 from setpoint_gym.benchmarks import evaluate, loss_reduction
 
 
@@ -98,3 +99,19 @@ def test_a_preview_removes_the_loss_of_a_setpoint_that_cannot_be_forecast():
     settings = {"seeds": 2, "horizon": 100, "setpoint": setpoint}
     blind, told = (evaluate("SetpointTCL-bandit-v0", "kalman", preview=each, **settings) for each in (0, 1))
     assert loss_reduction(blind) < 0.1 < 0.99 < loss_reduction(told)
+
+
+def test_draws_have_the_covariance_that_the_totals_have_left():
+    rng, size = np.random.default_rng(0), 4
+    covariance, expected = Covariance(np.ones((size, size))), np.eye(size)
+    covariance.draw(np.eye(size))
+    for signal in rng.normal(size=(7, size)):
+        direction = signal / np.sqrt(signal @ expected @ signal + 0.1)
+        factor = expected @ direction
+        assert covariance.times(np.tile(direction, (size, 1)))[0] == pytest.approx(factor)
+        covariance.narrow(factor, direction)
+        expected -= np.outer(factor, factor)
+    # Each row of the batch draws one column of the root.
+    root = covariance.draw(np.eye(size)).T
+    assert root @ root.T == pytest.approx(expected)
+    assert covariance.matrices()[0] == pytest.approx(expected)
