@@ -70,7 +70,7 @@ class DiagonalBelief:
         predicted = active * np.vecdot(self.mean, signal)[:, None]
         error = active * total - predicted
         shared = self._times(signal)
-        uncertain = np.vecdot(shared, signal)[:, None] + self._common * predicted**2 + meter_variance
+        uncertain = self._variance_without_noise(signal, shared, predicted) + meter_variance
         expected = uncertain + self.noise * size
         self._learn_noise(
             (np.minimum(error**2, SURPRISE * expected) - uncertain) / size, active * (size / expected) ** 2
@@ -86,12 +86,16 @@ class DiagonalBelief:
             self._common += changed * error**2 / (predicted**2 + error**2 + 1e-30)
             self._bias *= ~changed
             shared = self._times(signal)
-        shared, common = active * shared, self._common * predicted
-        expected = np.vecdot(shared, signal)[:, None] + common * predicted + self.noise * size + meter_variance
-        self.mean += (shared + common * self._like_those_in_use(signal) * self.mean) * (error / expected)
+            uncertain = self._variance_without_noise(signal, shared, predicted) + meter_variance
+        expected, common = uncertain + self.noise * size, self._common * predicted
+        _correct_mean(self.mean, shared, common, self._like_those_in_use(signal), error / expected)
         self._common -= common**2 / expected
         scale = expected**-0.5
         self._narrow(scale * shared, scale * signal)
+
+    def _variance_without_noise(self, signal: Array, shared: Array, predicted: Array) -> Array:
+        """Return the variance of the total that comes from not knowing the responses."""
+        return np.vecdot(shared, signal)[:, None] + self._common * predicted**2
 
     def _like_those_in_use(self, signal: Array) -> Array:
         """Return the unmetered entries of the sides in use. That the batteries are empty says nothing of charging."""
@@ -154,6 +158,15 @@ class DenseBelief(DiagonalBelief):
         narrowed = covariance[rows] - shared.mT @ gain
         covariance[rows] = (narrowed + narrowed.mT) / 2
         self.variance = covariance.diagonal(axis1=1, axis2=2).copy()
+
+
+@compiled
+def _correct_mean(mean: Array, shared: Array, common: Array, in_common: Array, step: Array) -> None:
+    """Move each entry by its covariance with the total, which includes the common factor's where `in_common`."""
+    for row in range(len(mean)):
+        row_common, row_step = common[row, 0], step[row, 0]
+        for i in range(mean.shape[1]):
+            mean[row, i] += (shared[row, i] + row_common * in_common[row, i] * mean[row, i]) * row_step
 
 
 @compiled

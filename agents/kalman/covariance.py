@@ -19,14 +19,16 @@ class Covariance:
         self._settled, self._added = variance[:, :, None] * np.eye(size), np.zeros((batch, size))
         self._root = np.sqrt(self._settled, dtype=np.float32)
         # What `narrow` was given since `_root` was computed. The first `_n_settled` are already in `_settled`.
-        self._factors, self._directions = np.zeros((2, batch, ROUNDS_PER_FACTORISATION, size))
+        self._factors = np.zeros((batch, ROUNDS_PER_FACTORISATION, size))
+        self._directions = np.zeros(self._factors.shape, np.float32)  # only the draws need them
         self._n_factors = self._n_settled = self._draws = 0
 
     def matrices(self) -> Array:
         """Make the pending changes, and return the matrices. The caller may write to them."""
         if self._n_factors > self._n_settled:
-            pending = self._factors[:, self._n_settled : self._n_factors]
-            self._settled -= pending.mT @ pending
+            # One matrix at a time stays in the processor's cache.
+            for matrix, pending in zip(self._settled, self._factors[:, self._n_settled : self._n_factors], strict=True):
+                matrix -= np.dot(pending.T, pending)
         diagonal = np.einsum("bii->bi", self._settled)
         diagonal += self._added
         self._added[:], self._n_settled = 0, self._n_factors
@@ -51,7 +53,8 @@ class Covariance:
     def draw(self, normal: Array) -> Array:
         """Turn standard normal draws (batch, d) into draws with this covariance."""
         if self._draws % ROUNDS_PER_FACTORISATION == 0:
-            self._root = np.linalg.cholesky(self.matrices()).astype(np.float32)
+            for root, matrix in zip(self._root, self.matrices(), strict=True):
+                root[:] = np.linalg.cholesky(matrix)
             self._n_factors = self._n_settled = 0
         self._draws += 1
         draws = np.empty(normal.shape)

@@ -113,5 +113,5 @@ def test_draws_have_the_covariance_that_the_totals_have_left():
         expected -= np.outer(factor, factor)
     # Each row of the batch draws one column of the root.
     root = covariance.draw(np.eye(size)).T
-    assert root @ root.T == pytest.approx(expected)
+    assert root @ root.T == pytest.approx(expected, abs=1e-5)
     assert covariance.matrices()[0] == pytest.approx(expected)
