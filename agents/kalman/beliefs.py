@@ -13,6 +13,7 @@ COMMON_DRIFT_PER_ROUND = 0.001
 FIRST_NOISE_GUESS = 0.2
 LEAST_NOISE = 0.003
 
+EARLY_ROUNDS = 10
 NOISE_MEMORY = 0.995
 SURPRISE = 16.0  # a squared standard score beyond which the loads are taken to have changed
 OWN_SHARE = 0.1  # of such a change is put down to single loads
@@ -130,7 +131,7 @@ class DenseBelief(DiagonalBelief):
 
     def __init__(self, batch: int, nominal: Array, sides: int = 1) -> None:
         super().__init__(batch, nominal, sides)
-        self._covariance = Covariance(self.variance)
+        self._covariance, self._metered_rounds = Covariance(self.variance), 0
 
     @property
     def covariance(self) -> Array:
@@ -138,6 +139,13 @@ class DenseBelief(DiagonalBelief):
 
     def sample(self, normal: Array) -> Array:
         return self._covariance.draw(normal)
+
+    def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
+        super().observe_each(entries, readings, seen)
+        # The draws follow readings only from the next factorisation on, and the first readings narrow the belief most.
+        self._metered_rounds += 1
+        if self._metered_rounds <= EARLY_ROUNDS:
+            self._covariance.renew_root()
 
     def _times(self, vector: Array) -> Array:
         return self._covariance.times(vector)

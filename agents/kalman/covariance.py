@@ -45,6 +45,10 @@ class Covariance:
             self.matrices()
             self._n_factors = self._n_settled = self._draws = 0
 
+    def renew_root(self) -> None:
+        """Have the next draw begin with a factorisation."""
+        self._draws = 0
+
     def times(self, vectors: Array) -> Array:
         products = self._added * vectors
         _add_product(self._settled, self._factors, self._n_settled, self._n_factors, vectors, products)
