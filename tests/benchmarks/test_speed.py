@@ -1,11 +1,13 @@
 """The benchmark's bookkeeping. Nothing here depends on how fast the machine is."""
 
 import itertools
+import re
 
 import gymnasium as gym
 
 from setpoint_gym.agents import Integral
 from setpoint_gym.benchmarks import speed
+from setpoint_gym.benchmarks.cli import main
 
 
 def test_a_unit_of_work_is_a_load_step():
@@ -22,3 +24,14 @@ def test_times_are_per_unit_and_the_best_of_the_turns(monkeypatch):
 
 def test_a_unit_of_an_agents_work_is_a_load_and_round():
     assert speed.agent_rounds(Integral, "TCL", 2, 7)() == 300 * 2 * 7
+
+
+def test_the_command_judges_each_ratio_against_its_limits(monkeypatch, capsys):
+    single, tcl, ev = (each._replace(build=tuple) for each in speed.comparisons()[:3])
+    ratios = iter([(0.9, 1), (1.9, 1), (1.9, 1)])
+    monkeypatch.setattr(speed, "comparisons", lambda: [single, tcl, ev])
+    monkeypatch.setattr(speed, "best_times", lambda turns: next(ratios))
+    monkeypatch.setattr(speed, "million_houses", lambda: (0.5, 2 * 10**9))
+    assert main(["speed"]) == 0
+    verdicts = re.findall("goal met|must met|MISSED", capsys.readouterr().out)
+    assert verdicts == ["goal met", "must met", "MISSED", "must met", "must met", "MISSED"]
