@@ -36,6 +36,10 @@ def tuned_settings(algorithm: str, task: Task) -> dict[str, Any]:
     settings = copy.deepcopy(TUNED[algorithm])
     if task.device.get("switching"):
         settings["gamma"] = ON_OFF_GAMMA
+    else:
+        # A late command has its effect later. Look that much further ahead, or the policy never learns what it did.
+        rounds_late = task.link.longest_command_delay_rounds(task.step_seconds)
+        settings["gamma"] **= 1 / (1 + rounds_late)
     return settings
 
 

@@ -9,6 +9,7 @@ from numpy.testing import assert_equal
 
 from setpoint_gym import ENV_IDS
 from setpoint_gym.benchmarks import evaluate, load_results, loss_reduction, rl
+from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, tuned_settings
 from setpoint_gym.vector import SetpointVectorEnv
 
 sb3 = pytest.importorskip("stable_baselines3")
@@ -41,6 +42,16 @@ def test_late_readings_do_not_handicap_a_policy():
 
 def test_tuned_ppo_learns_in_a_fifth_of_its_budget():
     assert loss_reduction(evaluate(BANDIT, "ppo,steps=40960", seeds=10)) > 0.98
+
+
+@pytest.mark.parametrize(
+    ("fleet", "delay", "discount"),
+    [("EVField", 0, 0.3), ("EVField", 40, 0.786), ("EVField", (0, 20), 0.669), ("TCLField", 40, 0.9)],
+)
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_the_discount_reaches_the_round_in_which_a_late_command_acts(algorithm, fleet, delay, discount):
+    task = gym.make(f"Setpoint{fleet}-bandit-v0", command_delay_seconds=delay).unwrapped.task
+    assert tuned_settings(algorithm, task)["gamma"] == pytest.approx(discount, abs=1e-3)
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
