@@ -1,0 +1,24 @@
+"""Controllers as a release pickled them, each beside the signals that it sent next. Never write them again."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+SAMPLES = Path(__file__).parent / "controller-format-1"
+
+
+def play(controller, rounds):
+    signals = []
+    for round_ in range(rounds):
+        signals.append(controller.act().copy())
+        controller.observe(5 * np.sin(round_ / 3), None if round_ % 4 == 0 else 4 * np.sin((round_ - 2) / 3))
+    return np.array(signals)
+
+
+@pytest.mark.filterwarnings("ignore:this controller was pickled by")
+@pytest.mark.parametrize("agent", ["integral", "kalman", "priority-stack"])
+def test_a_controller_of_format_1_goes_on_as_it_did(agent):
+    controller = pickle.loads((SAMPLES / f"{agent}.pickle").read_bytes())
+    assert play(controller, 5) == pytest.approx(np.loadtxt(SAMPLES / f"{agent}.txt"), abs=1e-3)
