@@ -37,7 +37,7 @@ def tuned_settings(algorithm: str, task: Task) -> dict[str, Any]:
     if task.device.get("switching"):
         settings["gamma"] = ON_OFF_GAMMA
     else:
-        # A late command has its effect later. Look that much further ahead, or the policy never learns what it did.
+        # A late command has its effect later. Look that much further ahead, or training can diverge.
         rounds_late = task.link.longest_command_delay_rounds(task.step_seconds)
         settings["gamma"] **= 1 / (1 + rounds_late)
     return settings

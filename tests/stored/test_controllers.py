@@ -10,6 +10,7 @@ SAMPLES = Path(__file__).parent / "controller-format-1"
 
 
 def play(controller, rounds):
+    """The stored signals answer exactly these readings, so they must not change."""
     signals = []
     for round_ in range(rounds):
         signals.append(controller.act().copy())
