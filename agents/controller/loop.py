@@ -142,7 +142,7 @@ class Controller:
         return pack(vars(self), self._users_code)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unpack(state))
+        unpack(self, state)
 
     def _go_on(self, observation: Observation, readings: Mapping[str, Any], arrived: bool) -> None:
         """Pass the round to the agent, fall back, or recover."""

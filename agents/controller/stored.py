@@ -4,12 +4,11 @@ import warnings
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from setpoint_gym import __version__
-from setpoint_gym.agents.controller.watch import Watch
+from setpoint_gym.compat import pickles
 
-FORMAT = 2
+FORMAT = 3
 
 
 def pack(attributes: dict[str, Any], users_code: Any) -> dict[str, Any]:
@@ -17,7 +16,7 @@ def pack(attributes: dict[str, Any], users_code: Any) -> dict[str, Any]:
     return {"format": FORMAT, "release": __version__, "code": users_code, "attributes": cloudpickle.dumps(attributes)}
 
 
-def unpack(state: dict[str, Any]) -> dict[str, Any]:
+def unpack(controller: Any, state: dict[str, Any]) -> None:
     if state["format"] > FORMAT:
         raise ValueError(
             f"this controller has format {state['format']}, and this release reads up to {FORMAT}; upgrade setpoint-gym"
@@ -30,9 +29,7 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
         )
     if state["code"] is not None:
         state["code"].load()
-    attributes = cloudpickle.loads(state["attributes"])
-    if state["format"] == 1:  # it kept no description, so it has no day
-        task = attributes["task"]
-        held = attributes.get("_signals", np.zeros(task.action_space.shape, np.float32))
-        attributes |= {"_day": None, "_watch": Watch(task), "_held": held}
-    return attributes
+    if state["format"] < FORMAT:
+        pickles.restore(controller, state["attributes"])
+    else:
+        vars(controller).update(cloudpickle.loads(state["attributes"]))

@@ -91,9 +91,6 @@ class ChangeLearner(Learner):
     about a fleet with the same room up and down at all hours, and each signal is stretched to the room that it has.
     """
 
-    _even_room_kw: float | None = None
-    _meter_variance = 0.0
-
     def __init__(self, task: Task, batch: int) -> None:
         size = len(task.nominal_response)
         self._even_room_kw = float(np.mean(task.nominal_range_kw))

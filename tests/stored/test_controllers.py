@@ -4,9 +4,13 @@ import lzma
 import pickle
 import sys
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
+
+import setpoint_gym.agents  # noqa: F401 (loads every class that a controller can hold)
+from setpoint_gym.compat import pickles
 
 FORMAT_1 = Path(__file__).parent / "controller-format-1"
 FORMAT_2 = Path(__file__).parent / "controller-format-2"
@@ -44,3 +48,12 @@ def test_a_controller_of_format_2_goes_on_as_it_did(agent):
     """These have a clock and the context. They are compressed, because BeliefStack holds a table of random values."""
     controller = pickle.loads(lzma.decompress((FORMAT_2 / f"{agent}.pickle.xz").read_bytes()))
     assert play(controller, 5) == pytest.approx(np.loadtxt(FORMAT_2 / f"{agent}.txt"), abs=1e-3)
+
+
+def test_every_row_of_the_migration_names_a_class_of_today():
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("setpoint_gym.")]
+    classes = {name for module in modules for name, value in vars(module).items() if isinstance(value, type)}
+    rows = [*pickles.RENAMED_ATTRIBUTES, *pickles.ADDED_ATTRIBUTES, *pickles.CONVERSIONS]
+    assert {row.partition(".")[0] for row in rows} - classes == set()
+    for path in pickles.RENAMED_CLASSES.values():
+        assert callable(resolve_name(f"setpoint_gym.{path}"))

@@ -1,0 +1,76 @@
+"""Opens what an earlier release pickled inside a controller, and turns it into today's objects.
+
+To rename a class or an attribute that a controller holds, or to add an attribute, add one row here. For a module that
+moves with its names unchanged, add a row to `paths`. The tables of attributes name a class as it is called today, and
+apply to its subclasses too, a user's included.
+"""
+
+import io
+import pickle
+from collections import defaultdict
+from collections.abc import Callable
+from copy import deepcopy
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+
+PACKAGE = "setpoint_gym."
+
+RENAMED_CLASSES: dict[str, str] = {}
+"""The end of a class's or function's old path, such as "Name" or "module.Name", and its path today."""
+
+RENAMED_ATTRIBUTES: dict[str, str] = {}
+"""A "Class.old_name", and the attribute's name today."""
+
+ADDED_ATTRIBUTES: dict[str, Any] = {
+    # Format 1 kept no description of the fleet, so it has no day.
+    "Controller._day": None,
+    "Controller._watch": lambda controller: _today("agents.controller.watch.Watch")(controller.task),
+    "Controller._held": lambda controller: getattr(
+        controller, "_signals", np.zeros(controller.task.action_space.shape, np.float32)
+    ),
+    "ChangeLearner._even_room_kw": 0.0,  # format 1 does not stretch its signals
+    "ChangeLearner._meter_variance": 0.0,
+}
+"""A "Class.name", and the value for an object that lacks it, or a function of that object. Rows apply in order."""
+
+CONVERSIONS: dict[str, Callable[[Any], None]] = {}
+"""A class, and a function that changes its objects in place where no row above can. These come last."""
+
+
+def restore(controller: Any, attributes: bytes) -> None:
+    """Fill the controller from its pickled attributes, and bring it and every object in it up to date."""
+    unpickler = _Unpickler(io.BytesIO(attributes))
+    vars(controller).update(unpickler.load())
+    instances = defaultdict(list)
+    for each in [controller, *unpickler.memo.copy().values()]:  # the memo has every object
+        for kind in type(each).__mro__:
+            if kind.__module__.startswith(PACKAGE):
+                instances[kind.__name__].append(each)
+
+    for row, new_name in RENAMED_ATTRIBUTES.items():
+        kind_name, old_name = row.split(".")
+        for each in instances[kind_name]:
+            if old_name in vars(each):
+                vars(each)[new_name] = vars(each).pop(old_name)
+    for row, value in ADDED_ATTRIBUTES.items():
+        kind_name, name = row.split(".")
+        for each in instances[kind_name]:
+            if name not in vars(each):
+                vars(each)[name] = value(each) if callable(value) else deepcopy(value)
+    for kind_name, convert in CONVERSIONS.items():
+        for each in instances[kind_name]:
+            convert(each)
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        for old, new in RENAMED_CLASSES.items() if module.startswith(PACKAGE) else ():
+            if f"{module}.{name}".endswith(f".{old}"):
+                return _today(new)
+        return super().find_class(module, name)
+
+
+def _today(path: str) -> Any:
+    return resolve_name(PACKAGE + path)
