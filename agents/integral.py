@@ -10,6 +10,7 @@ from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.tracker import Tracker
 from setpoint_gym.agents.tuning import tuning_for
 from setpoint_gym.checks import Array, check_flag, check_number
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
@@ -25,7 +26,7 @@ def default_gain(task: Task) -> float:
     if task.link.is_late(task.step_seconds):
         return LATE_GAIN
     # On/off units lag even behind a preview, because some of them are locked.
-    return 1.0 if task.preview and not task.device.get("switching") else tuning_for(task.traits).integral_gain
+    return 1.0 if task.preview and not device_facts(task).switching else tuning_for(task.traits).integral_gain
 
 
 class Integral(Dispatcher):
@@ -52,7 +53,7 @@ class Integral(Dispatcher):
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         # Locked units answer late, so a fleet of on/off units looks weaker than it is.
-        least = 1.0 if self.task.device.get("switching") else 0.0
+        least = 1.0 if device_facts(self.task).switching else 0.0
         self._tracker = Tracker(self.task, self.batch, [STRENGTH], MEMORY_ROUNDS, least_gain=least)
         self._late = self.task.link.is_late(self.task.step_seconds)
         self._forecaster = Forecaster(self.batch, self.task.setpoint_scale)

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.inbox import Inbox, Report
 from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
@@ -76,7 +77,7 @@ class Controls:
         if recent_rounds and task.traits.overrides_signal:
             self._readings = []  # their states are out of date on arrival, and policies that act on them do worse
         self._metered = last_loads(task.n_metered, task.n_loads, len(task.nominal_response))
-        self._switching = bool(task.device.get("switching")) and bool(self._readings)
+        self._switching = device_facts(task).switching and bool(self._readings)
         self.n_inputs = 7 + min(task.preview, PREVIEW_USED) + len(self._readings)
         if recent_rounds:
             self.n_inputs += RecentPast(task, 1, recent_rounds).inputs().size
@@ -153,7 +154,7 @@ class Controls:
         if task.traits.stores == "charge" and task.nominal_baseline_kw:  # cars come and go, and take their room along
             room_kw = min(task.nominal_range_kw) * obs["baseline_kw"] / task.nominal_baseline_kw
         self._unit = self._power / np.maximum(room_kw, self._power)
-        if not task.device.get("own_thermostat"):  # such units would all start at once if they were let go
+        if not device_facts(task).is_water_heater:  # such units would all start at once if they were let go
             self._resting = (capacity_kw == 0) & (obs["setpoint"] == 0)
             self._level = np.where(self._resting, 0, self._level)
 

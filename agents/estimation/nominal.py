@@ -3,6 +3,7 @@
 import numpy as np
 
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -33,7 +34,7 @@ class Nominal:
             return
         task, baseline_kw = self._task, obs["baseline_kw"].astype(float)
         # Thermostats that were held off would all start at once, so such units are kept on their baseline instead.
-        if not task.device.get("own_thermostat"):
+        if not device_facts(task).is_water_heater:
             self.resting = (obs["capacity_kw"] == 0) & (obs["setpoint"] == 0)
         (up_kw, down_kw), usual_kw = task.nominal_range_kw, task.nominal_baseline_kw
         if usual_kw is None:
@@ -57,8 +58,8 @@ class Nominal:
 
 def derating(task: Task, obs: Observation, quantity: str) -> Array | float:
     """Return the factor on the units' "power" or "capacity" in the coming round, against what `task` describes."""
-    table = task.device.get("derating")
-    if not table or "outdoor_temperature" not in obs:
+    device = device_facts(task)
+    if not device.derating or device.outdoor_temperature is None or "outdoor_temperature" not in obs:
         return 1.0
-    curve = table["outdoor_temperature"], table[quantity]
-    return np.interp(obs["outdoor_temperature"], *curve) / np.interp(task.device["outdoor_temperature"], *curve)
+    curve = device.derating["outdoor_temperature"], device.derating[quantity]
+    return np.interp(obs["outdoor_temperature"], *curve) / np.interp(device.outdoor_temperature, *curve)

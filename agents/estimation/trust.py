@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 
 MISS_SHARE = 0.03  # of the setpoint's scale: by how much the total changes in a round, beyond what was expected
@@ -50,7 +51,7 @@ def most_trust(task: Task) -> float:
     """
     if not _has_lockouts(task):
         is_delayed = task.link.meter_delay_seconds or task.link.command_delay_seconds
-        return THERMOSTAT_TRUST if task.device.get("own_thermostat") and is_delayed else 1.0
+        return THERMOSTAT_TRUST if device_facts(task).is_water_heater and is_delayed else 1.0
     up_kw, down_kw = task.nominal_range_kw
     symmetry = 4 * up_kw * down_kw / (up_kw + down_kw) ** 2
     trust = LOCKED_TRUST * symmetry * wander_kw(task) / max(task.setpoint_scale, 1e-9)
@@ -77,8 +78,8 @@ def noise_kw(task: Task) -> float:
 
 def wander_kw(task: Task) -> float:
     """Return σ of the total of on/off units that cycle independently, or 0 for other loads."""
-    return math.sqrt(math.prod(task.nominal_range_kw) / task.n_loads) if task.device.get("switching") else 0.0
+    return math.sqrt(math.prod(task.nominal_range_kw) / task.n_loads) if device_facts(task).switching else 0.0
 
 
 def _has_lockouts(task: Task) -> bool:
-    return bool(task.device.get("switching")) and task.device.get("lockout_seconds", 0) > task.step_seconds
+    return device_facts(task).switching and device_facts(task).lockout_seconds > task.step_seconds

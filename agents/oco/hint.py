@@ -7,6 +7,7 @@ from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature, Regression
 from setpoint_gym.agents.oco.pairing import Lesson
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -38,7 +39,7 @@ class Hinter:
 
     def fit_strength(self, lesson: Lesson) -> None:
         """Compare the delivered power with the lesson's trial, which is the `nominal_kw` of the signals behind it."""
-        if self._task.device.get("switching"):
+        if device_facts(self._task).switching:
             return  # locked units answer late, so they would look weaker than they are
         features = np.hstack([lesson.trial, np.ones_like(lesson.trial)])
         self._fit.add(features, lesson.obs["delivered"], lesson.usable)

@@ -16,6 +16,7 @@ from setpoint_gym.agents.estimation.trust import noise_kw
 from setpoint_gym.agents.oco.pairing import loop_delay_rounds
 from setpoint_gym.agents.tuning import tuning_for
 from setpoint_gym.checks import Array, check_number
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 
 PAPER_HORIZON = 600
@@ -68,7 +69,7 @@ def optimistic_step(task: Task, nominal: Nominal, response: Array, delay_rounds:
     """
     usual = nominal.response
     squared_norm = np.maximum(np.vecdot(usual, usual), np.vecdot(response, response))[:, None]
-    up_kw = nominal.up_kw * (THERMOSTAT_SHARE if task.device.get("own_thermostat") else 1)
+    up_kw = nominal.up_kw * (THERMOSTAT_SHARE if device_facts(task).is_water_heater else 1)
     asymmetry = np.maximum(1, np.maximum(up_kw, nominal.down_kw) / usual.sum(axis=1, keepdims=True))
     return OPTIMISTIC_LOOP_GAIN / (noise_penalty(task) * (2 * delay_rounds + 1) * squared_norm * asymmetry)
 

@@ -7,6 +7,7 @@ from typing import Any
 from setpoint_gym.agents.trained.policy import ALGORITHMS
 from setpoint_gym.benchmarks.plan.cases import Case, describe
 from setpoint_gym.checks import check_count, check_flag, check_name
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 
 FIRST_TRAINING_SEED = 2**40  # evaluation seeds must lie below it
@@ -34,7 +35,7 @@ TD3_EXPLORATION = 0.1
 def tuned_settings(algorithm: str, task: Task) -> dict[str, Any]:
     """Return the algorithm's arguments. They follow from facts of the task, so a user's fleet gets fitting ones too."""
     settings = copy.deepcopy(TUNED[algorithm])
-    if task.device.get("switching"):
+    if device_facts(task).switching:
         settings["gamma"] = ON_OFF_GAMMA
     else:
         # A late command has its effect later. Look that much further ahead, or training can diverge.

@@ -1,0 +1,48 @@
+"""What kind of device a task's loads are: `task.device`, read once into typed facts."""
+
+from dataclasses import dataclass, fields
+from typing import Literal
+from weakref import WeakKeyDictionary
+
+from setpoint_gym.task import Task
+
+
+@dataclass(frozen=True)
+class DeviceFacts:
+    """A fact that the fleet does not declare has its default. Where loads differ, a number is their range's middle."""
+
+    switching: bool = False
+    """Whether the loads are on/off units. Such a fleet declares the next four too."""
+    mode: Literal["cooling", "heating"] | None = None
+    comfort_band: float = 0.0
+    """How far a unit's temperature may lie on each side of its setting, in °C."""
+    lockout_seconds: float = 0.0
+    carrier_seconds: float = 0.0
+    """The period of the carrier that turns a signal into on and off."""
+    is_water_heater: bool = False
+    """Whether a unit with no signal heats from the bottom of its band to the top, and then waits.
+
+    In `task.device` this is "own_thermostat".
+    """
+    outdoor_temperature: float | None = None
+    """The mean that episodes meet, at which `task.load_ranges` holds."""
+    derating: dict[str, list[float]] | None = None
+    """The factors on a unit's "power" and "capacity" at each "outdoor_temperature"."""
+    charge_kw: float = 0.0
+    discharge_kw: float = 0.0
+    min_charge_kw: float = 0.0
+    capacity_kwh: float = 0.0
+    charge_efficiency: float = 1.0
+
+
+_known: WeakKeyDictionary[Task, DeviceFacts] = WeakKeyDictionary()
+
+
+def device_facts(task: Task) -> DeviceFacts:
+    """Return the task's facts. They are read once for each task, so asking again is cheap."""
+    if task not in _known:
+        settings = task.device
+        declared = {each.name: settings[each.name] for each in fields(DeviceFacts) if each.name in settings}
+        declared.update(switching=bool(settings.get("switching")), is_water_heater=bool(settings.get("own_thermostat")))
+        _known[task] = DeviceFacts(**declared)
+    return _known[task]
