@@ -38,7 +38,7 @@ LAYERS = [
     "benchmarks.rl",
     "benchmarks.plan",
     "benchmarks.results",
-    "benchmarks.report",
+    "benchmarks.report compat.facts",
     "benchmarks.run",
     "benchmarks",
     "compat.kernels compat.leaderboard compat.spacing compat.studies compat.thermal compat.training",

@@ -1,65 +1,110 @@
-"""What a reader must know of a case to judge its figures, in words."""
+"""What a reader must know of a case to judge its figures: the values that a result folder keeps, and their words."""
 
-import warnings
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
-from setpoint_gym import ENV_IDS
 from setpoint_gym.agents.loading.assignments import parse_assignment
 from setpoint_gym.inputs.setpoints import Regulation, Sinusoid
 from setpoint_gym.inputs.synthetic import SyntheticSignal
-from setpoint_gym.link import Link
 
-Facts = dict[str, str]
-PERFECT_LINK = "perfect"
-# The arguments that could name a file in a folder without facts, and the fact that each one settles.
-RECORDINGS = {"signal": "setpoint", "weather": "weather", "sessions": "charging sessions"}
+SOURCE_TEXTS = {
+    "synthetic": "synthetic",
+    "recorded": "recorded",
+    "table": "from a table",
+    "sinusoid": "synthetic sinusoid",
+    "given": "given in kW",
+}
+USERS_SOURCES = ("recorded", "table", "given")
+INPUT_NAMES = {"sessions": "charging sessions", "draws": "hot-water draws"}
+WEIGHT_SYMBOLS = {"mean_weight": "ρ", "sparsity_weight": "λ"}
+FAULT_TEXTS = {
+    "meter_delay_seconds": "reports {} s late",
+    "meter_loss": "{} % of reports lost",
+    "meter_noise": "meter noise of {} % of the fleet's range",
+    "meter_interval_seconds": "a report only each {} s",
+    "command_delay_seconds": "commands {} s late",
+    "command_loss": "{} % of commands lost",
+}
+SHARES = ("meter_loss", "meter_noise", "command_loss")
+
+
+@dataclass(frozen=True)
+class Facts:
+    """A result folder stores these as JSON, because it may outlive the user's files."""
+
+    fleet: str
+    n_loads: int
+    horizon: int
+    step_seconds: float
+    mode: str | None
+    """Whether houses are "cooling" or "heating". It is None for other loads, and where it is not known."""
+    sources: dict[str, str | float]
+    """Where each input comes from, as a key of `SOURCE_TEXTS`. A constant weather is given by its °C."""
+    link_faults: dict[str, list[float]]
+    """The link's arguments that are not 0, each as one number or the two ends of a range."""
+    baseline_error: list[float]
+    """The same for the error of the declared baseline. It is empty if there is none."""
+    weights: dict[str, float]
+    """Those of the objective's penalties that are not 0."""
+
+    def texts(self) -> dict[str, str]:
+        """Return each fact in words, under the name that a reader sees."""
+        texts = {"fleet": self.fleet}
+        texts |= {INPUT_NAMES.get(name, name): self._source_text(name) for name in self.sources}
+        if self.mode:
+            texts["cooling or heating"] = self.mode
+        texts["episode"] = f"{self.horizon:,} rounds of {self.step_seconds:g} s"
+        texts["link"] = self.link_text()
+        if self.baseline_error:
+            texts["declared baseline"] = f"off by {' to '.join(f'{100 * end:+g}' for end in self.baseline_error)} %"
+        terms = ", ".join(f"{WEIGHT_SYMBOLS.get(name, name)} = {weight:g}" for name, weight in self.weights.items())
+        texts["objective"] = f"tracking loss, and penalties with {terms}" if terms else "tracking loss alone"
+        return texts
+
+    def link_text(self) -> str:
+        faults = []
+        for name, ends in self.link_faults.items():
+            factor = 100 if name in SHARES else 1
+            faults.append(FAULT_TEXTS[name].format("–".join(f"{factor * end:g}" for end in ends)))
+        return ", ".join(faults) or "perfect"
+
+    def users_inputs(self) -> list[str]:
+        """Return the names of the inputs that the user recorded or gave."""
+        return [INPUT_NAMES.get(name, name) for name, source in self.sources.items() if source in USERS_SOURCES]
+
+    def _source_text(self, name: str) -> str:
+        source = self.sources[name]
+        if not isinstance(source, str):
+            return f"constant, {source:g} °C"
+        if name == "setpoint" and source in ("synthetic", "recorded"):
+            return f"{source} regulation signal"
+        return f"{self.n_loads:,}, {SOURCE_TEXTS[source]}" if name == "loads" else SOURCE_TEXTS[source]
 
 
 def case_facts(env: Any) -> Facts:
-    """Describe an environment. A result folder stores this, because it may outlive the user's files."""
     world = env.unwrapped.world
     task, fleet = world.task, world.scenario.fleet
-    drawn = "synthetic" if getattr(task, "devices", None) is None else "from a table"
-    facts = {"fleet": task.fleet, "loads": f"{task.n_loads:,}, {drawn}"}
-    if mode := getattr(fleet, "mode", None):
-        facts["cooling or heating"] = str(mode)
-    facts["episode"] = f"{task.horizon:,} rounds of {task.step_seconds:g} s"
-    facts["setpoint"] = _setpoint(world.scenario.setpoint)
-    for argument in ("weather", "sessions"):
-        if hasattr(fleet, argument):
-            facts[RECORDINGS[argument]] = _source(getattr(fleet, argument))
+    sources: dict[str, str | float] = {"loads": "synthetic" if getattr(task, "devices", None) is None else "table"}
+    sources["setpoint"] = _setpoint_source(world.scenario.setpoint)
+    sources |= {name: source_of(getattr(fleet, name)) for name in ("weather", "sessions") if hasattr(fleet, name)}
     if hasattr(fleet, "daily_litres"):
-        facts["hot-water draws"] = "synthetic"
-    facts["link"] = link_text(task.link)
-    if np.any(error := world.scenario.baseline_error):
-        facts["declared baseline"] = f"off by {' to '.join(f'{100 * end:+g}' for end in np.atleast_1d(error))} %"
-    weights = {"ρ": task.mean_weight, "λ": task.sparsity_weight}
+        sources["draws"] = "synthetic"
+    weights = {"mean_weight": task.mean_weight, "sparsity_weight": task.sparsity_weight}
     weights |= {name: getattr(fleet, name, 0) for name in ("comfort_weight", "switch_weight")}
-    terms = ", ".join(f"{name} = {weight:g}" for name, weight in weights.items() if weight)
-    facts["objective"] = f"tracking loss, and penalties with {terms}" if terms else "tracking loss alone"
-    return facts
-
-
-def step_seconds(facts: Facts) -> float | None:
-    """Return the length of a round, from the words of `case_facts`."""
-    return float(facts["episode"].split()[-2]) if "episode" in facts else None
-
-
-def link_text(link: Link) -> str:
-    command_delay = "–".join(f"{end:g}" for end in np.atleast_1d(link.command_delay_seconds))
-    faults = {
-        "meter_delay_seconds": f"reports {link.meter_delay_seconds:g} s late",
-        "meter_loss": f"{100 * link.meter_loss:g} % of reports lost",
-        "meter_noise": f"meter noise of {100 * link.meter_noise:g} % of the fleet's range",
-        "meter_interval_seconds": f"a report only each {link.meter_interval_seconds:g} s",
-        "command_delay_seconds": f"commands {command_delay} s late",
-        "command_loss": f"{100 * link.command_loss:g} % of commands lost",
-    }
-    return ", ".join(text for name, text in faults.items() if np.any(link[name])) or PERFECT_LINK
+    return Facts(
+        fleet=task.fleet,
+        n_loads=int(task.n_loads),
+        horizon=int(task.horizon),
+        step_seconds=float(task.step_seconds),
+        mode=str(mode) if (mode := getattr(fleet, "mode", None)) else None,
+        sources=sources,
+        link_faults={name: ends for name in FAULT_TEXTS if (ends := _unless_zero(task.link[name]))},
+        baseline_error=_unless_zero(world.scenario.baseline_error),
+        weights={name: float(weight) for name, weight in weights.items() if weight},
+    )
 
 
 def stored_arguments(shown: dict[str, str]) -> dict[str, Any]:
@@ -67,36 +112,17 @@ def stored_arguments(shown: dict[str, str]) -> dict[str, Any]:
     return dict(parse_assignment(f"{name}={text}") for name, text in shown.items())
 
 
-def rebuilt_facts(env: str, shown: dict[str, str]) -> Facts:
-    """Describe a case whose folder stores no facts, as far as that needs none of the user's files or code."""
-    arguments = stored_arguments(shown)
-    recorded = [name for name in RECORDINGS if _source(arguments.get(name)) == "recorded"]
-    arguments |= dict.fromkeys(recorded, "synthetic")
-    if "weather" in recorded:
-        arguments.pop("mode", None)  # the synthetic weather may not allow it
-    if given_setpoint := isinstance(arguments.get("setpoint"), str):
-        arguments["setpoint"] = 1
-    if env not in ENV_IDS or "fleet" in arguments:
-        return {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            facts = case_facts(gym.make(env, **arguments))
-    except (ValueError, TypeError, MemoryError):
-        return {}
-    for name in recorded:
-        facts[RECORDINGS[name]] = facts[RECORDINGS[name]].replace("synthetic", "recorded")
-    if "weather" in recorded:
-        facts["cooling or heating"] = shown.get("mode", "chosen from the weather, and not stored")
-    return facts | ({"setpoint": "given in kW"} if given_setpoint else {})
-
-
-def _setpoint(setpoint: Any) -> str:
-    if isinstance(setpoint, Regulation):
-        return f"{'synthetic' if isinstance(setpoint.signal, SyntheticSignal) else 'recorded'} regulation signal"
-    return "synthetic sinusoid" if isinstance(setpoint, Sinusoid) else "given in kW"
-
-
-def _source(value: Any) -> str:
+def source_of(value: Any) -> str | float:
     if value is None or (isinstance(value, str) and value == "synthetic"):
         return "synthetic"
-    return f"constant, {value:g} °C" if isinstance(value, Real) else "recorded"
+    return float(value) if isinstance(value, Real) else "recorded"
+
+
+def _setpoint_source(setpoint: Any) -> str:
+    if isinstance(setpoint, Regulation):
+        return "synthetic" if isinstance(setpoint.signal, SyntheticSignal) else "recorded"
+    return "sinusoid" if isinstance(setpoint, Sinusoid) else "given"
+
+
+def _unless_zero(number_or_range: Any) -> list[float]:
+    return np.atleast_1d(number_or_range).astype(float).tolist() if np.any(number_or_range) else []

@@ -17,14 +17,18 @@ Row = Mapping[str, Any]
 
 def format_estimate(value: float, low: float = math.nan, high: float = math.nan) -> str:
     """Return `value [low, high]`, with digits enough to show the interval's width."""
+    number, *ends = _figures(value, low, high)
+    return f"{number} [{ends[0]}, {ends[1]}]" if ends else number
+
+
+def _figures(value: float, low: float, high: float) -> list[str]:
+    """Return the value as text, and then the ends of its interval if that has any width."""
     if pd.isna(value):
-        return ""
+        return [""]
     if not math.isfinite(high - low) or high - low <= 1e-9 * abs(value) + 1e-6:
-        return f"{value + 0:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0:.4g}"
+        return [f"{value + 0:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0:.4g}"]
     digits = min(4, max(0, 1 - math.floor(math.log10(high - low) + 0.3)))
-    return "{:,.{d}f} [{:,.{d}f}, {:,.{d}f}]".format(
-        *(round(each, digits) + 0 for each in (value, low, high)), d=digits
-    )
+    return [f"{round(each, digits) + 0:,.{digits}f}" for each in (value, low, high)]
 
 
 def seeds_behind(row: Row, name: str = "") -> float:
@@ -55,7 +59,7 @@ def estimate_of(row: Row, name: str, factor: float = 1) -> str:
 
 def value_of(row: Row, name: str, factor: float = 1) -> str:
     """Return the figure without its interval, and with the digits that it has beside it."""
-    return format_estimate(*estimate(row, name, factor)).partition(" [")[0]
+    return _figures(*estimate(row, name, factor))[0]
 
 
 def agent_name(row: Row) -> str:

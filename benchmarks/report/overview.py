@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from setpoint_gym.benchmarks.plan.cases import case_name
-from setpoint_gym.benchmarks.report.facts import Facts, rebuilt_facts
+from setpoint_gym.benchmarks.report.facts import Facts
 from setpoint_gym.benchmarks.report.leaderboard import by_case, pilots_first
 from setpoint_gym.benchmarks.report.plots.palette import Looks, built_in_look, looks_of
 from setpoint_gym.benchmarks.report.studies.day import hourly_summary
@@ -16,6 +16,7 @@ from setpoint_gym.benchmarks.report.studies.sweeps import AGENT_PREFIX, Sweep, f
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.summary import CASE, finished_episodes
+from setpoint_gym.compat.facts import facts_from_arguments, facts_from_sentences
 
 
 @dataclass(frozen=True)
@@ -88,11 +89,12 @@ class Overview:
 
     @cached_property
     def facts(self) -> dict[str, Facts]:
-        """What each case was, by its name."""
-        stored, rebuilt, facts = self.results.manifest.get("facts", {}), dict[str, Facts](), {}
-        for entry in self.results.manifest["entries"]:
-            name = case_name(entry["env"], entry["settings"])
-            if name not in stored and entry["world"] not in rebuilt:
-                rebuilt[entry["world"]] = rebuilt_facts(entry["env"], entry["arguments"])
-            facts[name] = stored[name] if name in stored else rebuilt[entry["world"]]
+        """What each case was, by its name. An early folder may lack a case."""
+        stored, facts = self.results.manifest.get("facts", {}), {}
+        entries = {case_name(entry["env"], entry["settings"]): entry for entry in self.results.manifest["entries"]}
+        for name, entry in entries.items():
+            if name in stored:
+                facts[name] = facts_from_sentences(stored[name]) if "episode" in stored[name] else Facts(**stored[name])
+            elif rebuilt := facts_from_arguments(entry["env"], entry["arguments"]):
+                facts[name] = rebuilt
         return facts

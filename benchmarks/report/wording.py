@@ -1,15 +1,14 @@
 """The results in sentences: who is best, on which seeds and worlds, and what a reader could misread."""
 
 import math
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable
 
 import pandas as pd
 
+from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report.columns import HEADLINE
-from setpoint_gym.benchmarks.report.facts import PERFECT_LINK
 from setpoint_gym.benchmarks.report.leaderboard import (
     Row,
     agent_name,
@@ -27,7 +26,6 @@ from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 
 VALUES_LISTED = 3
-FROM_FILES = "recorded|from a table|given"
 BELOW_ZERO = (
     "A loss reduction below 0 means that the fleet was further from the setpoint than if it had stayed exactly at its "
     "baseline, the power that it is expected to draw with no signal."
@@ -94,16 +92,18 @@ def seeds_text(results: Results) -> str:
 
 def setting_text(overview: Overview) -> str:
     """Say in a line which inputs are recorded, whether houses cool or heat, and whether the link is perfect."""
-    cases = list(overview.facts.values())
-    if not all(cases):
+    cases = overview.facts.values()
+    if any(
+        case_name(each["env"], each["settings"]) not in overview.facts for each in overview.results.manifest["entries"]
+    ):
         return ""
-    own = dict.fromkeys(name for facts in cases for name, value in facts.items() if re.search(FROM_FILES, value))
+    own = dict.fromkeys(name for facts in cases for name in facts.users_inputs())
     text = (
         f"Recorded or given: {', '.join(own)}. All other inputs are synthetic." if own else "All inputs are synthetic."
     )
-    modes = {facts["cooling or heating"] for facts in cases if "cooling or heating" in facts}
+    modes = {facts.mode for facts in cases if facts.mode}
     text += f" The houses are {min(modes)}." if modes in ({"cooling"}, {"heating"}) else ""
-    links = {facts["link"] for facts in cases}
+    links = {facts.link_text() for facts in cases}
     return text + (f" Link: {min(links)}." if len(links) == 1 else " The link differs between the cases.")
 
 
@@ -169,20 +169,21 @@ def equal_points(overview: Overview) -> str:
 
 def link_note(overview: Overview, rows: pd.DataFrame) -> str:
     """Say which link the agents and the comparators had in one case."""
-    link = overview.facts[next(iter(by_case(rows)))].get("link")
-    compared = rows.filter(["best_fixed_objective", "clairvoyant_objective"]).notna().any(axis=None)
-    if link == PERFECT_LINK:
-        return f"The agents{' and the comparators' * bool(compared)} had a perfect link."
-    comparators = " The comparators behind regret and “× clairvoyant” had a perfect link." * bool(compared)
-    return f"The agents' link: {link}.{comparators}" if link else ""
+    if not (facts := overview.facts.get(next(iter(by_case(rows))))):
+        return ""
+    compared = bool(rows.filter(["best_fixed_objective", "clairvoyant_objective"]).notna().any(axis=None))
+    if not facts.link_faults:
+        return f"The agents{' and the comparators' * compared} had a perfect link."
+    comparators = " The comparators behind regret and “× clairvoyant” had a perfect link." * compared
+    return f"The agents' link: {facts.link_text()}.{comparators}"
 
 
 def facts_table(overview: Overview) -> pd.DataFrame:
     """Return a row for each fact, and a column for each fleet."""
     fleets: dict[str, dict[str, dict[str, None]]] = {}
     for facts in filter(None, map(overview.facts.get, [*overview.main_cases, *overview.facts])):
-        for name, value in facts.items():
-            fleets.setdefault(facts["fleet"], {}).setdefault(name, {})[value] = None
+        for name, value in facts.texts().items():
+            fleets.setdefault(facts.fleet, {}).setdefault(name, {})[value] = None
     cells = {
         fleet: {
             name: "; or ".join(values) if len(values) <= VALUES_LISTED else "differs from case to case"

@@ -13,7 +13,9 @@ from setpoint_gym.storage import read_versioned, write_atomically
 
 Record = dict[str, Any]
 
-FORMAT = 2  # format 1 lacks facts, curves, and an entry's "code", "spec" and "sweeps"
+FORMAT = (
+    3  # format 2 has the facts as sentences; format 1 lacks facts, curves, and an entry's "code", "spec" and "sweeps"
+)
 MANIFEST, JOURNAL, REPLACED = "run.json", "journal.jsonl", "replaced.jsonl"
 DERIVED = ("episodes.csv", "summary.csv", "differences.csv", "tracking.png", "report.html")
 

@@ -1,7 +1,7 @@
 """Cut a suite into jobs. The cut does not depend on the number of workers."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from setpoint_gym.agents import UnfitAgentError
@@ -80,7 +80,7 @@ def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError], hashed
         if entry not in plan.entries[before:]:
             plan.entries.append(entry)
     if len(plan.entries) > before:
-        plan.facts[name] = case_facts(env)
+        plan.facts[name] = asdict(case_facts(env))
         plan.add(Job(case, None, run.seeds), batch)
 
 

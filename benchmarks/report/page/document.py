@@ -97,7 +97,7 @@ def _studies(overview: Overview, figures: Figures) -> list[str]:
 
 def _bids(overview: Overview, figures: Figures) -> list[str]:
     table = bids.table_of(overview.bids)
-    composite = [heading for heading in table if "composite" in heading]
+    composite = [heading for heading in bids.headings_of("composite") if heading in table]
     by_composite = html.folded("By the older, composite score", html.table(table[["environment", "agent", *composite]]))
     parts = [html.text("h2", bids.TITLE), html.table(table.drop(columns=composite)), html.note(bids.EXPLANATION)]
     return [*parts, by_composite, figures.get("bid", "")]
@@ -112,7 +112,7 @@ def _sweep_table(overview: Overview, sweep: Sweep) -> str:
     heading, table = sweep_table(sweep)
     ends = dict.fromkeys([sweep.values[0], sweep.values[-1]])
     links = {wording.link_note(overview, sweep.points[sweep.points["value"] == end]): end for end in ends}
-    notes = [f"At {sweep.argument}={end}, t{link[1:]}" if len(links) > 1 else link for link, end in links.items()]
+    notes = [f"At {sweep.argument}={end}: {link}" if len(links) > 1 else link for link, end in links.items()]
     notes.append(wording.below_zero(sweep.points))
     return html.folded(f"{sweep.case}: {heading}", html.table(table) + "".join(map(html.note, notes)))
 
@@ -137,7 +137,8 @@ def _leaderboards(overview: Overview) -> list[str]:
     boards = {}
     for name, rows in by_case(summary).items():
         if name in headline:
-            facts = "; ".join(f"{fact}: {value}" for fact, value in overview.facts[name].items() if fact != "link")
+            texts = overview.facts[name].texts() if name in overview.facts else {}
+            facts = "; ".join(f"{fact}: {value}" for fact, value in texts.items() if fact != "link")
             more = html.folded("More metrics", html.table(details[name]) + html.note(facts))
             boards[name] = html.table(headline[name]) + html.note(wording.link_note(overview, rows)) + more
     parts = [html.text("h2", "Leaderboards"), html.note(LEGEND)]

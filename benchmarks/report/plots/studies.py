@@ -12,7 +12,7 @@ from setpoint_gym.benchmarks.report.leaderboard import by_case, estimates, has_p
 from setpoint_gym.benchmarks.report.plots import canvas, scales
 from setpoint_gym.benchmarks.report.plots.palette import LINES, Looks, looks_of
 from setpoint_gym.benchmarks.report.studies import regret
-from setpoint_gym.benchmarks.report.studies.growth import fitted_exponent
+from setpoint_gym.benchmarks.report.studies.growth import fitted_exponent, misfits
 
 
 def communication_figure(rows: pd.DataFrame, looks: Looks | None = None) -> Figure:
@@ -42,7 +42,8 @@ def regret_figure(curves: regret.Curves, looks: Looks | None = None) -> Figure:
         own, agent = regret.measured(curve), curve["agent"].iloc[0]
         label = agent
         if exponent := regret.exponent_text(curve):
-            label = f"exponent {exponent}{', poor fit' * regret.fit_text(curve).startswith('poor')}"
+            is_poor = bool(misfits(own["x"].to_numpy(), own["static_regret"].to_numpy()))
+            label = f"exponent {exponent}{', poor fit' * is_poor}"
         canvas.band(panel, own["x"], estimates(own, "static_regret"), looks[agent], label)
         _draw_slope(panel, own)
         panel.sharex(panel.figure.axes[0])

@@ -57,8 +57,12 @@ def obstacle(own: pd.DataFrame, score: str) -> str:
     return "no score" if score not in own or own[score].isna().any() else ""
 
 
+def headings_of(kind: str) -> tuple[str, str]:
+    return f"largest bid, {kind} score", f"kW, {kind} score"
+
+
 def _bid_cells(own: pd.DataFrame, kind: str) -> dict[str, str]:
-    score, headings = f"pjm_{kind}", (f"largest bid, {kind} score", f"kW, {kind} score")
+    score, headings = f"pjm_{kind}", headings_of(kind)
     if reason := obstacle(own, score):
         return dict(zip(headings, (reason, ""), strict=True))
     bids = own["x"].to_numpy()

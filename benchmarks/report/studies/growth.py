@@ -62,9 +62,14 @@ def verdict(horizons: Array, values: Array) -> str:
         return "none: the regret is not positive at every horizon"
     if len(horizons) == 2:
         return "untested: it needs a third horizon"
+    return f"poor: {'; '.join(faults)}" if (faults := misfits(horizons, values)) else "good"
+
+
+def misfits(horizons: Array, values: Array) -> list[str]:
+    """Return each way in which a power of T fails to describe positive values."""
     slopes, faults = np.diff(np.log(values)) / np.diff(np.log(horizons)), []
     if np.ptp(slopes) > TOLERANCE:
         faults.append(f"the slope varies from {slopes.min():.2f} to {slopes.max():.2f} and ends at {slopes[-1]:.2f}")
     if abs((exponent := exponent_above_a_constant(horizons, values)) - fitted_exponent(horizons, values)) > TOLERANCE:
         faults.append(f"above a constant, the exponent is {exponent:.2f}")
-    return f"poor: {'; '.join(faults)}" if faults else "good"
+    return faults

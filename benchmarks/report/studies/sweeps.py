@@ -7,7 +7,7 @@ import pandas as pd
 
 from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report.columns import COLUMNS
-from setpoint_gym.benchmarks.report.facts import Facts, step_seconds
+from setpoint_gym.benchmarks.report.facts import Facts
 from setpoint_gym.benchmarks.report.leaderboard import Row, estimate_of, has_penalties, pilots_first
 from setpoint_gym.benchmarks.report.studies.grid import part
 from setpoint_gym.benchmarks.results.store import Record
@@ -82,7 +82,7 @@ def find_sweeps(results: Results, facts: dict[str, Facts]) -> list[Sweep]:
     for (argument, case), group in table.groupby(["argument", "case"], sort=False):
         others = results.summary.merge(group[CASE].drop_duplicates())
         is_rival = ~others["agent"].isin(group["agent"]) & (others["failed"] == 0) & argument.startswith(AGENT_PREFIX)
-        seconds = step_seconds(facts[case_name(*group[CASE].iloc[0])])
+        seconds = known.step_seconds if (known := facts.get(case_name(*group[CASE].iloc[0]))) else None
         found.setdefault(argument, []).append(Sweep(argument, case, group, others[is_rival], seconds))
     return [sweep for sweeps in found.values() for sweep in sweeps]
 
