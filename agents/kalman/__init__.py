@@ -1,1 +1,1 @@
-"""`KalmanDispatch`: the agent, its beliefs about the loads' responses, and the allocation that it solves."""
+"""`KalmanDispatch`: a Kalman filter on the loads' responses, and a quadratic program that allocates the setpoint."""

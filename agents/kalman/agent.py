@@ -1,4 +1,4 @@
-"""Dispatch on estimated responses. The total that a fleet delivers is linear in them, so even it alone reveals them."""
+"""`KalmanDispatch`: estimate each load's response with a Kalman filter, and allocate the setpoint by the estimates."""
 
 from typing import Any
 
@@ -19,8 +19,9 @@ from setpoint_gym.world import Observation
 class KalmanDispatch(Dispatcher):
     """Estimate each load's response, forecast the setpoint, and solve each round's allocation exactly.
 
-    It picks loads by a draw from its belief, at `exploration` times the spread. Above `dense_limit` action entries it
-    keeps variances only, which takes O(N) memory. No load is ever charged and discharged at once.
+    The total is linear in the responses, so even the total alone reveals them. It explores by Thompson sampling, at
+    `exploration` times the belief's spread. Above `dense_limit` action entries it keeps variances only, which takes
+    O(N) memory. No load is ever charged and discharged at once.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", KalmanDispatch, seeds=3)) > 0.997

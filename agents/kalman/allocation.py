@@ -1,4 +1,4 @@
-"""One round's allocation of a setpoint to the loads, solved exactly."""
+"""The quadratic program that allocates one round's setpoint to the loads, solved exactly."""
 
 from typing import NamedTuple
 

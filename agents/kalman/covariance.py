@@ -1,4 +1,4 @@
-"""A batch of dense covariances, kept so that a round reads each matrix once and writes to none."""
+"""The Kalman filter's dense covariance matrices, with rank-one updates that are collected and made together."""
 
 import numpy as np
 

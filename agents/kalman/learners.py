@@ -1,4 +1,4 @@
-"""How `KalmanDispatch` reads the reports: one way for loads that obey in proportion, and one for loads that do not."""
+"""The Kalman filter's measurement models: one for loads that obey in proportion, and one for loads that do not."""
 
 import numpy as np
 
