@@ -31,16 +31,16 @@ def step_houses(
     envelopes = _house_kernels.Envelopes(desired, reach, rated_kw, rate, zeros, zeros, zeros)
     weather = np.column_stack([outdoor, np.ones((len(outdoor), 2))]).astype(np.float32)
     heat = _house_kernels.Heat(*(zeros.copy() for _ in _house_kernels.Heat._fields))
-    outlook = switches.Outlook(zeros.copy(), zeros.copy(), zeros.copy(), usual, usual)
+    coming = switches.ComingRound(zeros.copy(), zeros.copy(), zeros.copy(), usual, usual)
     settings = flat(band, shape), flat(lockout, shape), opted_out.ravel(), phase
     state = switches.Units(*settings, deviation, running, wait, switched)
     meters = switches.Meters(response.ravel(), power.ravel(), zeros.copy(), zeros.copy())
-    _house_kernels.next_round(weather, envelopes, heat, deviation, running, outlook, False)
+    _house_kernels.next_round(weather, envelopes, heat, deviation, running, coming, False)
     if switching:
-        switches.switch(signal, outlook, state, tick, period)
+        switches.switch(signal, coming, state, tick, period)
     else:
-        switches.modulate(signal, noise, outlook, state)
-    switches.finish_round(noise, outlook, state, meters)
+        switches.modulate(signal, noise, coming, state)
+    switches.finish_round(noise, coming, state, meters)
     totals[:] = [fleet_sums(each, shape[0]) for each in (meters.delivered_kw, switched, meters.degrees_outside)]
 
 

@@ -332,7 +332,7 @@ class FieldTCLs(SwitchingLoads):
 
     def __init__(self, fleet: TCLFieldFleet, streams: Streams) -> None:
         super().__init__(fleet, streams, keeps_duty=bool(fleet.exact_baseline))
-        self.outlook = self.outlook._replace(baseline_duty=self.outlook.idle_duty)
+        self.coming = self.coming._replace(baseline_duty=self.coming.idle_duty)
         self._draw_houses(streams)
         self._weather = fleet.outdoor.start(streams)
         rounds = partial(_weather_of_rounds, self.houses, self._weather, fleet.step_seconds)
@@ -362,12 +362,12 @@ class FieldTCLs(SwitchingLoads):
         return np.reshape(flexibility_kw, (*moments.shape, -1)).mean(axis=1).T
 
     def _turn_to_next_round(self) -> None:
-        """The outlook is filled in as soon as a round is over, so that the coming baseline is known."""
+        """The coming round is worked out as soon as a round is over, so that its baseline is known."""
         self._look_at(self._coming_weather.next(), with_twins=bool(self._fleet.exact_baseline))
 
     def _look_at(self, weather: Array, with_twins: bool) -> None:
         air, running = self.units.deviation, self.units.running
-        next_round(weather.copy(), self._envelopes, self._heat, air, running, self.outlook, with_twins)
+        next_round(weather.copy(), self._envelopes, self._heat, air, running, self.coming, with_twins)
 
     def conditions(self) -> dict[str, Array]:
         seconds = max(self._round - 0.5, 0) * self._fleet.step_seconds

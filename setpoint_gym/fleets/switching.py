@@ -93,7 +93,7 @@ class SwitchingFleet(FieldFleet):
 
 
 class SwitchingLoads(Loads):
-    """A subclass fills in `outlook` before each round, and this class decides which units run."""
+    """A subclass fills in `coming` before each round, and this class decides which units run."""
 
     def __init__(self, fleet: SwitchingFleet, streams: Streams, keeps_duty: bool) -> None:
         self._fleet, self._round = fleet, 0
@@ -110,7 +110,7 @@ class SwitchingLoads(Loads):
             phase=flat(phase * fleet.carrier_rounds, shape),
             **{name: flat(0, shape) for name in ("deviation", "running", "wait", "switched")},
         )
-        self.outlook = switches.Outlook(*(flat(0, shape) for _ in switches.Outlook._fields))
+        self.coming = switches.ComingRound(*(flat(0, shape) for _ in switches.ComingRound._fields))
         self.meters = switches.Meters(*(flat(0, shape) for _ in switches.Meters._fields))
         self.response, self.state = self.meters.response.reshape(shape), self.units.deviation.reshape(shape)
         self._zeros = flat(0, shape)
@@ -121,14 +121,14 @@ class SwitchingLoads(Loads):
         self._all_switches, self._all_degrees_outside = np.zeros(len(streams)), np.zeros(len(streams))
 
     def look_ahead(self) -> None:
-        """Fill in what `outlook` still lacks of the coming round."""
+        """Fill in what is not yet known of `self.coming`."""
 
     def step(self, signal: Array) -> Array:
         self._opt_outs.update(self.units.opted_out, self._round)
         self.look_ahead()
         self.run_units(signal.ravel(), self._noise.next().ravel() if self._noise else self._zeros, self._round)
         self._round += 1
-        totals = switches.fleet_totals(self.outlook, self.units, self.meters, self.shape[0])
+        totals = switches.fleet_totals(self.coming, self.units, self.meters, self.shape[0])
         delivered_kw, self.baseline_kw, self._switches, self._degrees_outside = totals
         self.response, self.state = self.meters.response.reshape(self.shape), self.units.deviation.reshape(self.shape)
         self._all_switches += self._switches
@@ -136,10 +136,10 @@ class SwitchingLoads(Loads):
         return delivered_kw
 
     def run_units(self, signal: Array, noise: Array, round_: int) -> None:
-        switches.run_round(signal, noise, self.outlook, self.units, self.meters, self._carrier, round_)
+        switches.run_round(signal, noise, self.coming, self.units, self.meters, self._carrier, round_)
 
     def outlook_baseline_kw(self) -> Array:
-        return self.sums(self.outlook.rated_kw * self.outlook.baseline_duty)
+        return self.sums(self.coming.rated_kw * self.coming.baseline_duty)
 
     def readings(self) -> dict[str, Array]:
         power_kw, wait = self.meters.power_kw.reshape(self.shape), self.units.wait.reshape(self.shape)

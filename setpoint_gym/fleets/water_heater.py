@@ -11,7 +11,7 @@ from setpoint_gym.checks import Array, Range, check_number
 from setpoint_gym.fleets.devices import Limits, Parameters, Span, span_of
 from setpoint_gym.fleets.field import PILOT_LINK, Expected
 from setpoint_gym.fleets.kernels import flat
-from setpoint_gym.fleets.kernels.switches import Outlook
+from setpoint_gym.fleets.kernels.switches import ComingRound
 from setpoint_gym.fleets.kernels.tanks import (
     Draws,
     Tanks,
@@ -231,19 +231,19 @@ class _Water:
             calling=flat(0, shape),
         )
         self.taps = Taps(flat(tanks["daily_litres"], shape), *(flat(0, shape) for _ in Taps._fields[1:]))
-        self.outlook = Outlook(*(flat(0, shape) for _ in Outlook._fields))
+        self.coming = ComingRound(*(flat(0, shape) for _ in ComingRound._fields))
         self.band, self._rise = flat(band, shape), np.float32(USE_TEMPERATURE - inlet)
 
     def look_ahead(self, deviation: Array, uniform: Array, chance_per_litre: Array, seconds: float) -> None:
-        """Begin a round's draws, from uniform numbers (batch, N) and `_draw_chances`, and fill in `outlook`."""
+        """Begin a round's draws, from uniform numbers (batch, N) and `_draw_chances`, and fill in `coming`."""
         tanks, taps, band, chances = self.tanks, self.taps, self.band, chance_per_litre.copy()
-        look_ahead(uniform, chances, DRAWS, tanks, taps, band, deviation, self.outlook, float(seconds), self._rise)
+        look_ahead(uniform, chances, DRAWS, tanks, taps, band, deviation, self.coming, float(seconds), self._rise)
 
     def play_idle(self, deviation: Array, uniform: Array, chance_per_litre: Array) -> Array:
         """Play a coarse round, and return the share of it for which each element ran."""
         was_calling, running = self.tanks.calling.copy(), np.empty_like(deviation)
         self.look_ahead(deviation, uniform, chance_per_litre, COARSE_SECONDS)
-        heat_between_crossings(was_calling, self.band, self.outlook, deviation, running)
+        heat_between_crossings(was_calling, self.band, self.coming, deviation, running)
         return running
 
 
@@ -257,8 +257,8 @@ class WaterHeaters(SwitchingLoads):
         self.parameters = tanks = dict(zip(names, fleet.draw_parameters(streams, "fleet", *names), strict=True))
         band = self.units.band.reshape(self.shape)
         self.water = _Water(tanks, band, fleet.inlet_temperature, fleet.room_temperature, self.shape)
-        self.outlook = self.water.outlook
-        self.outlook.rated_kw[:] = tanks["rated_kw"].ravel()
+        self.coming = self.water.coming
+        self.coming.rated_kw[:] = tanks["rated_kw"].ravel()
         self._mean_duty = (fleet.mean_kw(tanks) / tanks["rated_kw"]).astype(np.float32)
         self._start_seconds = 3600 * fleet.start_hours(streams)
         self._bits = RandomBits(streams("draws"), fleet.n_loads)
@@ -271,7 +271,7 @@ class WaterHeaters(SwitchingLoads):
     def look_ahead(self) -> None:
         chance_per_litre, idle_shape = self._coming_habits[:, 0], self._coming_habits[:, 1]
         self.water.look_ahead(self.units.deviation, self._uniform(), chance_per_litre, self._fleet.step_seconds)
-        scale_duties(self._mean_duty, idle_shape.copy(), self.outlook.baseline_duty.reshape(self.shape))
+        scale_duties(self._mean_duty, idle_shape.copy(), self.coming.baseline_duty.reshape(self.shape))
         self._coming_habits = self._habits.next()
 
     def step(self, signal: Array) -> Array:
@@ -281,7 +281,7 @@ class WaterHeaters(SwitchingLoads):
 
     def coming_baseline_kw(self) -> Array:
         _, idle_shape = self._coming_habits.T
-        return self.sums(self.outlook.rated_kw * self._baseline_duty(idle_shape).ravel())
+        return self.sums(self.coming.rated_kw * self._baseline_duty(idle_shape).ravel())
 
     def flexibility_between(self, edges: Array) -> Array:
         return np.column_stack([self._mean_flexibility_kw(moments) for moments in moments_between(edges)])

@@ -10,7 +10,7 @@ import numpy as np
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled
 from setpoint_gym.fleets.kernels import ONE, ZERO
-from setpoint_gym.fleets.kernels.switches import Outlook
+from setpoint_gym.fleets.kernels.switches import ComingRound
 
 
 class Envelopes(NamedTuple):
@@ -43,14 +43,14 @@ class Heat(NamedTuple):
 
 @compiled
 def next_round(
-    weather: Array, houses: Envelopes, heat: Heat, air: Array, running: Array, outlook: Outlook, with_twins: bool
+    weather: Array, houses: Envelopes, heat: Heat, air: Array, running: Array, coming: ComingRound, with_twins: bool
 ) -> None:
-    """Finish the round in which the units ran for the shares `running`, and fill in the next one's `outlook`."""
+    """Finish the round in which the units ran for the shares `running`, and fill in `coming` for the next one."""
     cool_mass(heat, running)
-    meet_weather(weather, houses, heat, outlook)
+    meet_weather(weather, houses, heat, coming)
     if with_twins:
-        step_twins(houses, heat, outlook)
-    coast(houses, heat, air, outlook)
+        step_twins(houses, heat, coming)
+    coast(houses, heat, air, coming)
 
 
 @compiled
@@ -60,7 +60,7 @@ def cool_mass(heat: Heat, running: Array) -> None:
 
 
 @compiled
-def meet_weather(weather: Array, houses: Envelopes, heat: Heat, outlook: Outlook) -> None:
+def meet_weather(weather: Array, houses: Envelopes, heat: Heat, coming: ComingRound) -> None:
     """Work out what each unit does in this weather, and the duty that holds a settled house as desired.
 
     `weather` has a row for each sub-environment: the °C outdoors, and the factors on the thermal and electric power.
@@ -73,9 +73,9 @@ def meet_weather(weather: Array, houses: Envelopes, heat: Heat, outlook: Outlook
             settling, reach = outdoor - houses.balance[i], houses.reach[i] * capacity_factor
             heat.settling[i] = settling
             heat.mass_effect[i] = houses.mass_rate[i] * houses.reach[i] * capacity_factor
-            outlook.effect[i] = houses.air_rate[i] * reach
-            outlook.rated_kw[i] = houses.rated_kw[i] * power_factor
-            outlook.idle_duty[i] = min(max(settling / reach, ZERO), ONE)
+            coming.effect[i] = houses.air_rate[i] * reach
+            coming.rated_kw[i] = houses.rated_kw[i] * power_factor
+            coming.idle_duty[i] = min(max(settling / reach, ZERO), ONE)
 
 
 @compiled
@@ -87,21 +87,21 @@ def coasted(
 
 
 @compiled
-def step_twins(houses: Envelopes, heat: Heat, outlook: Outlook) -> None:
+def step_twins(houses: Envelopes, heat: Heat, coming: ComingRound) -> None:
     """Run each twin at the duty that brings its air nearest to the desired temperature. That is the idle duty."""
     for i in range(len(heat.settling)):
-        air, mass, settling, effect = heat.twin_air[i], heat.twin_mass[i], heat.settling[i], outlook.effect[i]
+        air, mass, settling, effect = heat.twin_air[i], heat.twin_mass[i], heat.settling[i], coming.effect[i]
         next_air = coasted(air, mass, settling, houses.air_rate[i], houses.air_to_mass_rate[i])
         next_mass = coasted(mass, air, settling, houses.mass_rate[i], houses.mass_to_air_rate[i])
         duty = min(max(next_air / effect, ZERO), ONE)
         heat.twin_air[i], heat.twin_mass[i] = next_air - effect * duty, next_mass - heat.mass_effect[i] * duty
-        outlook.idle_duty[i] = duty
+        coming.idle_duty[i] = duty
 
 
 @compiled
-def coast(houses: Envelopes, heat: Heat, air: Array, outlook: Outlook) -> None:
+def coast(houses: Envelopes, heat: Heat, air: Array, coming: ComingRound) -> None:
     """Work out the round with the unit off. The mass moves at once, and `cool_mass` adds what the unit does to it."""
     for i in range(len(air)):
         air_now, mass, settling = air[i], heat.mass[i], heat.settling[i]
-        outlook.coasting[i] = coasted(air_now, mass, settling, houses.air_rate[i], houses.air_to_mass_rate[i])
+        coming.coasting[i] = coasted(air_now, mass, settling, houses.air_rate[i], houses.air_to_mass_rate[i])
         heat.mass[i] = coasted(mass, air_now, settling, houses.mass_rate[i], houses.mass_to_air_rate[i])

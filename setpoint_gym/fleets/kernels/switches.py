@@ -9,7 +9,7 @@ from setpoint_gym.compiled import compiled, compiled_with
 from setpoint_gym.fleets.kernels import ONE, ZERO
 
 
-class Outlook(NamedTuple):
+class ComingRound(NamedTuple):
     """What a device's physics says about the coming round."""
 
     coasting: Array
@@ -61,15 +61,15 @@ class Carrier(NamedTuple):
 
 @compiled
 def run_round(
-    signal: Array, noise: Array, outlook: Outlook, units: Units, meters: Meters, carrier: Carrier, round_: int
+    signal: Array, noise: Array, coming: ComingRound, units: Units, meters: Meters, carrier: Carrier, round_: int
 ) -> None:
     if carrier.switching:
-        switch(signal, outlook, units, np.float32(round_ % int(carrier.period)), carrier.period)
+        switch(signal, coming, units, np.float32(round_ % int(carrier.period)), carrier.period)
         if carrier.keeps_duty:
-            slow_carriers(signal, outlook, units, carrier.period)
+            slow_carriers(signal, coming, units, carrier.period)
     else:
-        modulate(signal, noise, outlook, units)
-    finish_round(noise, outlook, units, meters)
+        modulate(signal, noise, coming, units)
+    finish_round(noise, coming, units, meters)
 
 
 @compiled
@@ -86,16 +86,16 @@ def allowed_shares(coasting: np.float32, effect: np.float32, band: np.float32) -
 
 
 @compiled
-def switch(signal: Array, outlook: Outlook, units: Units, tick: np.float32, period: np.float32) -> None:
+def switch(signal: Array, coming: ComingRound, units: Units, tick: np.float32, period: np.float32) -> None:
     """Run each unit for all of the round or none. The lockout wins over the band, and the band over the signal."""
     for i in range(len(signal)):
         heard = signal[i] * (ONE - units.opted_out[i])
         position = units.phase[i] + tick
         position = position - period if position >= period else position
         carrier = min(position, period - position)  # a triangle, so that the duty moves both ends of a pulse
-        wanted = (carrier + carrier < asked_duty(outlook.idle_duty[i], heard) * period) | (heard >= ONE)
+        wanted = (carrier + carrier < asked_duty(coming.idle_duty[i], heard) * period) | (heard >= ONE)
 
-        least, most = allowed_shares(outlook.coasting[i], outlook.effect[i], units.band[i])
+        least, most = allowed_shares(coming.coasting[i], coming.effect[i], units.band[i])
         if_free = ONE if (least > ZERO) | (wanted & (most >= ONE)) else ZERO
         before, wait = units.running[i], units.wait[i]
         running = before if wait > ZERO else if_free
@@ -105,31 +105,31 @@ def switch(signal: Array, outlook: Outlook, units: Units, tick: np.float32, peri
 
 
 @compiled
-def slow_carriers(signal: Array, outlook: Outlook, units: Units, period: np.float32) -> None:
+def slow_carriers(signal: Array, coming: ComingRound, units: Units, period: np.float32) -> None:
     """Hold back each carrier whose pulse or pause would be shorter than the lockout, so that the duty stays true."""
     for i in range(len(signal)):
-        duty = asked_duty(outlook.idle_duty[i], signal[i] * (ONE - units.opted_out[i]))
+        duty = asked_duty(coming.idle_duty[i], signal[i] * (ONE - units.opted_out[i]))
         speed = min(period * min(duty, ONE - duty) / max(units.lockout[i], ONE), ONE)
         phase = units.phase[i] - (ONE - speed)
         units.phase[i] = phase + period if phase < ZERO else phase
 
 
 @compiled
-def modulate(signal: Array, noise: Array, outlook: Outlook, units: Units) -> None:
+def modulate(signal: Array, noise: Array, coming: ComingRound, units: Units) -> None:
     """Run each variable-speed unit at the duty that it is asked for, as far as its band allows."""
     for i in range(len(signal)):
         heard = signal[i] * (ONE - units.opted_out[i])
-        duty = asked_duty(outlook.idle_duty[i], heard) + noise[i] * heard / outlook.rated_kw[i]
-        least, most = allowed_shares(outlook.coasting[i], outlook.effect[i], units.band[i])
+        duty = asked_duty(coming.idle_duty[i], heard) + noise[i] * heard / coming.rated_kw[i]
+        least, most = allowed_shares(coming.coasting[i], coming.effect[i], units.band[i])
         units.running[i] = min(max(min(max(duty, least), most), ZERO), ONE)
 
 
 @compiled
-def finish_round(noise: Array, outlook: Outlook, units: Units, meters: Meters) -> None:
+def finish_round(noise: Array, coming: ComingRound, units: Units, meters: Meters) -> None:
     """Move each temperature by what the unit did, and read the meters."""
     for i in range(len(noise)):
-        running, rated_kw, usual = units.running[i], outlook.rated_kw[i], outlook.baseline_duty[i]
-        deviation = outlook.coasting[i] - outlook.effect[i] * running
+        running, rated_kw, usual = units.running[i], coming.rated_kw[i], coming.baseline_duty[i]
+        deviation = coming.coasting[i] - coming.effect[i] * running
         units.deviation[i] = deviation
         meters.response[i] = (ONE - units.opted_out[i]) * (rated_kw * min(usual, ONE - usual) + noise[i])
         meters.power_kw[i] = rated_kw * running
@@ -138,7 +138,7 @@ def finish_round(noise: Array, outlook: Outlook, units: Units, meters: Meters) -
 
 
 @compiled_with(fastmath={"reassoc"})
-def fleet_totals(outlook: Outlook, units: Units, meters: Meters, batch: int) -> tuple[Array, Array, Array, Array]:
+def fleet_totals(coming: ComingRound, units: Units, meters: Meters, batch: int) -> tuple[Array, Array, Array, Array]:
     """Return each sub-environment's delivered kW, baseline, switches and °C outside the band in the last round."""
     totals, n_loads = np.empty((4, batch)), len(units.band) // batch
     for env in range(batch):
@@ -146,7 +146,7 @@ def fleet_totals(outlook: Outlook, units: Units, meters: Meters, batch: int) -> 
         # Unsigned indices cannot count from the end, which leaves numba no branch to add.
         for i in range(np.uint64(env * n_loads), np.uint64((env + 1) * n_loads)):
             delivered_kw += meters.delivered_kw[i]
-            baseline_kw += outlook.rated_kw[i] * outlook.baseline_duty[i]
+            baseline_kw += coming.rated_kw[i] * coming.baseline_duty[i]
             switches += units.switched[i]
             degrees_outside += meters.degrees_outside[i]
         totals[0, env], totals[1, env] = delivered_kw, baseline_kw

@@ -7,7 +7,7 @@ import numpy as np
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled
 from setpoint_gym.fleets.kernels import ONE, ZERO
-from setpoint_gym.fleets.kernels.switches import Outlook, allowed_shares
+from setpoint_gym.fleets.kernels.switches import ComingRound, allowed_shares
 
 
 class Taps(NamedTuple):
@@ -52,13 +52,13 @@ def look_ahead(
     taps: Taps,
     band: Array,
     deviation: Array,
-    outlook: Outlook,
+    coming: ComingRound,
     seconds: float,
     rise: np.float32,
 ) -> None:
     open_taps(uniform, chance_per_litre, taps, draws)
-    coast(tanks, taps, deviation, outlook, np.float32(seconds), rise)
-    call_for_heat(tanks, band, outlook)
+    coast(tanks, taps, deviation, coming, np.float32(seconds), rise)
+    call_for_heat(tanks, band, coming)
 
 
 @compiled
@@ -96,7 +96,9 @@ def any_below(numbers: Array, chance_per_litre: np.float32, daily_litres: Array)
 
 
 @compiled
-def coast(tanks: Tanks, taps: Taps, deviation: Array, outlook: Outlook, seconds: np.float32, rise: np.float32) -> None:
+def coast(
+    tanks: Tanks, taps: Taps, deviation: Array, coming: ComingRound, seconds: np.float32, rise: np.float32
+) -> None:
     """Work out the round with the element off. Users want their water `rise` °C warmer than the inlet."""
     for i in range(len(deviation)):
         litres = min(taps.litres_left[i], taps.litres_per_second[i] * seconds)
@@ -104,30 +106,32 @@ def coast(tanks: Tanks, taps: Taps, deviation: Array, outlook: Outlook, seconds:
         # A hot tank's water is mixed with cold. A cooler one's is used as it is, at the temperature that it falls to.
         warmth = min(rise, max(before - tanks.inlet[i], ZERO) * volume / (volume + litres))
         lost = tanks.loss_per_second[i] * seconds * (before - tanks.room[i])
-        outlook.coasting[i] = before - lost - warmth * litres / volume
-        outlook.effect[i] = -tanks.heating_per_second[i] * seconds
+        coming.coasting[i] = before - lost - warmth * litres / volume
+        coming.effect[i] = -tanks.heating_per_second[i] * seconds
         taps.litres_left[i] -= litres
         taps.litres[i], taps.litres_lacking[i] = litres, litres * (ONE - warmth / rise)
 
 
 @compiled
-def call_for_heat(tanks: Tanks, band: Array, outlook: Outlook) -> None:
+def call_for_heat(tanks: Tanks, band: Array, coming: ComingRound) -> None:
     """Set the idle duty as a plain thermostat would: on at the bottom of the band, and off at the top."""
     for i in range(len(band)):
-        least, most = allowed_shares(outlook.coasting[i], outlook.effect[i], band[i])
+        least, most = allowed_shares(coming.coasting[i], coming.effect[i], band[i])
         calling = ONE if least > ZERO else tanks.calling[i]
-        outlook.idle_duty[i] = calling
+        coming.idle_duty[i] = calling
         tanks.calling[i] = calling * (ONE if most >= ONE else ZERO)
 
 
 @compiled
-def heat_between_crossings(was_calling: Array, band: Array, outlook: Outlook, deviation: Array, running: Array) -> None:
+def heat_between_crossings(
+    was_calling: Array, band: Array, coming: ComingRound, deviation: Array, running: Array
+) -> None:
     """Finish a long idle round, in which an element starts and stops as its tank crosses the edges of the band."""
     for i in range(len(band)):
-        coasting, effect = outlook.coasting[i], outlook.effect[i]
+        coasting, effect = coming.coasting[i], coming.effect[i]
         since_bottom = min((-band[i] - coasting) / max(deviation[i] - coasting, np.float32(1e-9)), ONE)
         until_top = (coasting - band[i]) / effect
-        running[i] = min(ONE if was_calling[i] > ZERO else since_bottom, until_top) * outlook.idle_duty[i]
+        running[i] = min(ONE if was_calling[i] > ZERO else since_bottom, until_top) * coming.idle_duty[i]
         deviation[i] = coasting - effect * running[i]
 
 
