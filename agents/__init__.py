@@ -1,4 +1,4 @@
-"""The players. COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, Ader is Zhang, Lu and Zhou's, and the
+"""The agents. COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, Ader is Zhang, Lu and Zhou's, and the
 others are ours.
 """
 

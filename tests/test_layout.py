@@ -41,7 +41,7 @@ LAYERS = [
     "benchmarks.report compat.facts",
     "benchmarks.run",
     "benchmarks",
-    "compat.kernels compat.leaderboard compat.spacing compat.studies compat.thermal compat.training",
+    "compat.entrants compat.kernels compat.leaderboard compat.spacing compat.studies compat.thermal compat.training",
 ]
 
 

@@ -17,6 +17,7 @@ from setpoint_gym.world import Observation
 __all__ = ["Policy", "PolicyAgent", "Predictor", "interface", "load_model", "rescale"]
 
 ALGORITHMS = ("ppo", "sac", "td3")
+TRAINING_ARGUMENTS = ("steps", "seed", "seeds", "tuned", "window")
 FORMAT = 2  # format 1 lacks "recent_rounds" and "recordings"
 FILES = FACTS, MODEL = "agent.json", "model.zip"
 

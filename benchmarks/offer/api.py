@@ -21,6 +21,7 @@ from setpoint_gym.benchmarks.offer.question import (
 )
 from setpoint_gym.benchmarks.offer.schedule import Schedule, find_schedule
 from setpoint_gym.benchmarks.offer.trials import Progress, Simulator
+from setpoint_gym.benchmarks.plan.agents import checked
 from setpoint_gym.benchmarks.run import jobs
 from setpoint_gym.benchmarks.run.executors import process_pool, stop_if_imported_by_a_worker
 from setpoint_gym.benchmarks.scoring.pjm import QUALIFYING_SCORE
@@ -104,9 +105,9 @@ def _environments(question: Question) -> tuple[Any, dict[int, NoFlexibilityError
 
 def _batch(question: Question, env: Any) -> int:
     """Raise the agent's mistakes before any work is done, and return how many seeds it plays at once."""
-    player = question.entrant.check(question.case, env)
+    opened = checked(question.agent, question.case, env)
     fitting = jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]
-    return max(1, min(jobs.LARGEST_BATCH, fitting)) if player and player.batched else 1
+    return max(1, min(jobs.LARGEST_BATCH, fitting)) if opened and opened.batched else 1
 
 
 def _table(schedule: Schedule, prices: Array | None) -> pd.DataFrame:

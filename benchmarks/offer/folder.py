@@ -39,12 +39,12 @@ def open_journal(folder: Path, question: Question, batch: int, replace: bool, ex
 
 def _inputs(question: Question) -> dict[str, str]:
     """Return the settings and their hashes. A file counts by its content, so it may be moved or renamed."""
-    case, entrant = question.case, question.entrant
-    about = {"env": case.env, "date": str(question.date), "agent": entrant.label}
+    case, spec = question.case, question.agent
+    about = {"env": case.env, "date": str(question.date), "agent": spec.label}
     hashes = case.changed({}, {"start": str(question.date)}).digests()  # with a start, the clocks count too
     settings = case.shown | hashes | {"mode": str(case.arguments.get("mode"))}
     settings |= {name: "" for name, value in case.arguments.items() if is_opaque(value)}  # only a replay can tell
-    return about | settings | {f"{CODE}the {name}": digest for name, digest in entrant.digests().items()}
+    return about | settings | {f"{CODE}the {name}": digest for name, digest in spec.digests().items()}
 
 
 def _stored_inputs(folder: Path) -> dict[str, str]:
@@ -76,9 +76,9 @@ def _replay(journal: Journal, question: Question, batch: int, executor: Executor
         found = replay(trial.job(question, seeds), journal.read(trial.key, seeds), executor)
         if not found.is_repeatable:
             unrepeatable = True
-            warnings.warn(f"{'idle' if trial.idle else question.entrant.label}{UNREPEATABLE}", stacklevel=4)
+            warnings.warn(f"{'idle' if trial.idle else question.agent.label}{UNREPEATABLE}", stacklevel=4)
         # A release may correct how a score is worked out, but the loss changes only with what was played.
-        elif question.entrant.is_users and not trial.idle and "tracking_loss" in found.differing:
+        elif question.agent.is_users and not trial.idle and "tracking_loss" in found.differing:
             raise _refusal(journal.path.parent, question, found.reason)
         elif found.differing:
             journal.move_to(aside := journal.path.with_name(store.REPLACED))
@@ -89,6 +89,6 @@ def _replay(journal: Journal, question: Question, batch: int, executor: Executor
 
 def _refusal(folder: Path, question: Question, reason: str) -> FileExistsError:
     return FileExistsError(
-        f"{folder} holds an offer of another {question.entrant.label}: {reason}; "
+        f"{folder} holds an offer of another {question.agent.label}: {reason}; "
         "play it anew with --replace (in Python, replace=True), or choose another --out"
     )

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from setpoint_gym import data
+from setpoint_gym.agents.loading.spec import AgentSpec
+from setpoint_gym.benchmarks.plan.agents import read_specs
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
 from setpoint_gym.benchmarks.plan.suite import seed_list
 from setpoint_gym.checks import check_count, check_number
 from setpoint_gym.data.tables.options import Locale
@@ -41,7 +42,7 @@ class Question:
     """`case` holds the user's own arguments. The search plays seeds 0 to `seeds` − 1, and the check as many more."""
 
     case: Case
-    entrant: Entrant
+    agent: AgentSpec
     date: dt.date
     hours: range
     score: float
@@ -91,10 +92,10 @@ def make_question(
     case = CaseMaker()(env_id, settings)
     if not case.takes("start"):
         raise ValueError(f"{env_id} has no time of day; use a field or pilot id, such as SetpointTCLPilot-bandit-v0")
-    entrant = make_entrants(agent)[0]
-    if entrant.trains:
+    spec = read_specs(agent)[0]
+    if spec.trains:
         raise ValueError(f"{agent} has yet to be trained; run setpoint-gym train, and give the folder that it writes")
-    if entrant.is_built_in and case.takes("context") and "context" not in settings:
+    if spec.is_built_in and case.takes("context") and "context" not in settings:
         case = case.changed({}, {"context": True})  # others get it only when asked, as it changes their observation
     _refuse_change_of_clocks(day, span, settings, case)
     step_seconds = case.arguments.get("step_seconds", 10)
@@ -102,7 +103,7 @@ def make_question(
     if not math.isclose(rounds := round(3600 / step_seconds), 3600 / step_seconds):
         raise ValueError(f"step_seconds={step_seconds} must divide an hour into whole rounds, as 2, 4 and 10 do")
     records = _records(case.arguments, step_seconds)
-    return _in_one_mode(Question(case, entrant, day, span, score, confidence, seeds, rounds, records))
+    return _in_one_mode(Question(case, spec, day, span, score, confidence, seeds, rounds, records))
 
 
 def checked_date(date: Any) -> dt.date:

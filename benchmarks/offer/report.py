@@ -101,7 +101,7 @@ def _costs(schedule: Schedule) -> list[str]:
 
 def _inputs(question: Question, env: Any) -> pd.DataFrame:
     facts = case_facts(env).texts() if env else {}
-    rows = [("environment", question.case.env), ("agent", question.entrant.label)]
+    rows = [("environment", question.case.env), ("agent", question.agent.label)]
     rows += [(name, fact) for name, fact in facts.items() if name not in ("episode", "objective")]
     rows += [(f"--set {name}", text) for name, text in question.case.shown.items()]
     return pd.DataFrame(rows, columns=["input", "value"])

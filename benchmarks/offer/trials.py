@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.offer.journal import Journal
 from setpoint_gym.benchmarks.offer.question import Question
-from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
+from setpoint_gym.benchmarks.plan.agents import prepared, read_specs
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.run import jobs
 from setpoint_gym.benchmarks.run.episodes import EpisodeError, play
@@ -54,8 +55,8 @@ class Trial(NamedTuple):
         return cls(int(hour), tuple(json.loads(capacities)), range(0), idle=who == "idle")
 
     def job(self, question: Question, seeds: Sequence[int]) -> "TrialJob":
-        entrant = make_entrants("idle")[0] if self.idle else question.entrant
-        return TrialJob(question.case_for(self.first_hour, self.capacity_kw), entrant, tuple(seeds), key=self.key)
+        spec = read_specs("idle")[0] if self.idle else question.agent
+        return TrialJob(question.case_for(self.first_hour, self.capacity_kw), spec, tuple(seeds), key=self.key)
 
 
 class Outcome(NamedTuple):
@@ -102,15 +103,15 @@ class TrialJob(jobs.Job):
     def names(self) -> Record:
         return {"trial": self.key}
 
-    def _episodes(self, entrant: Entrant) -> list[Record]:
-        with entrant.undisturbed():
-            player = entrant.player(self.case)
+    def _episodes(self, spec: AgentSpec) -> list[Record]:
+        with spec.undisturbed():
+            opened = prepared(spec, self.case)
             with warnings.catch_warnings(action="ignore"):  # the user has been given these once
-                env = self.case.make_vec(len(self.seeds)) if player.batched else self.case.make()
+                env = self.case.make_vec(len(self.seeds)) if opened.batched else self.case.make()
             log = HourLog()
             try:
                 with threadpool_limits(1):
-                    episodes = play(env, player, self.seeds, log)
+                    episodes = play(env, opened, self.seeds, log)
             except EpisodeError as error:
                 details = "".join(traceback.format_exception(error.__cause__))
                 return [{"seed": self.seeds[0], "error": str(error), "traceback": details}]
@@ -147,7 +148,7 @@ class Simulator:
         with closing(run_jobs(missing, executor=self._executor)) as batches:
             for records in batches:
                 if "error" in (first := records[0]):
-                    error = TrialError(f"{self._question.entrant.label} failed ({first['trial']}): {first['error']}")
+                    error = TrialError(f"{self._question.agent.label} failed ({first['trial']}): {first['error']}")
                     error.add_note(first.get("traceback", ""))
                     raise error
                 self._journal.add(records)

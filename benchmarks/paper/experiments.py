@@ -7,7 +7,7 @@ import gymnasium as gym
 import pandas as pd
 
 from setpoint_gym.agents import BCOGD, COGD, PBCOGD, BerCOGD
-from setpoint_gym.benchmarks.plan.entrants import Player
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.run.episodes import play
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
@@ -54,6 +54,6 @@ def run_experiments(trials: int, **make_kwargs: Any) -> Outcomes:
         for regularised in (True, False):
             weights: Any = {"mean_weight": mean_weight, "sparsity_weight": sparsity_weight} if regularised else {}
             env, outcome = gym.make_vec(env_id, trials, **weights, **make_kwargs), Outcome()
-            outcome.episodes = pd.DataFrame(play(env, Player(agent, batched=True), range(trials), outcome.watch))
+            outcome.episodes = pd.DataFrame(play(env, AgentSpec(name, agent), range(trials), outcome.watch))
             outcomes[name, regularised] = outcome
     return outcomes

@@ -1,1 +1,1 @@
-"""What to run: suites, their cases and their entrants, read and checked before any episode is played."""
+"""What to run: suites, their cases and their agents, read and checked before any episode is played."""

@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from setpoint_gym import ENV_IDS
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.files import kept_warnings
+from setpoint_gym.benchmarks.plan.agents import read_specs
 from setpoint_gym.benchmarks.plan.cases import CaseMaker, describe
-from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
 from setpoint_gym.benchmarks.plan.suite import DEFAULT_SEEDS, SUITES, Run, Suite, changed_seeds, load_suite, seed_list
 from setpoint_gym.checks import check_name
 
@@ -44,7 +45,7 @@ def build_suite(
             f"{name} is not an argument of the environment; choose the seeds with --seeds and --first-seed"
         )
     with kept_warnings() as warned:
-        added = _entrants(agents, of_agents)
+        added = _swept_specs(agents, of_agents)
         cases = [CaseMaker()(env, {}) for env in envs]
         if suite is None and cases:
             runs = [Run(case, added or _usual_agents(case.env), seed_list(DEFAULT_SEEDS)) for case in cases]
@@ -60,14 +61,14 @@ def build_suite(
 
 
 def extended(
-    suite: Suite, added: tuple[Entrant, ...], seeds: int | Iterable[int] | None, first_seed: int | None
+    suite: Suite, added: tuple[AgentSpec, ...], seeds: int | Iterable[int] | None, first_seed: int | None
 ) -> Suite:
     """Return the suite with more agents, and on other seeds."""
     seeds = list(seeds) if isinstance(seeds, Iterable) and not isinstance(seeds, str) else seeds
     runs = []
     for run in suite.runs:
         # Training an agent anew for each point of a study would take hours.
-        joining = tuple(entrant for entrant in added if not (run.study and entrant.trains))
+        joining = tuple(spec for spec in added if not (run.study and spec.trains))
         runs.append(replace(run, entrants=run.entrants + joining, seeds=changed_seeds(run.seeds, seeds, first_seed)))
     left_out = [each.label for each in added if each.trains and any(run.study for run in suite.runs)]
     notes = [f"{label} skips the suite's studies, because it would train anew for each point" for label in left_out]
@@ -82,29 +83,29 @@ def _part_of_suite(name: str, envs: list[str]) -> Suite:
     return replace(suite, runs=tuple(run for run in suite.runs if not envs or run.case.env in envs))
 
 
-def _usual_agents(env: str) -> tuple[Entrant, ...]:
+def _usual_agents(env: str) -> tuple[AgentSpec, ...]:
     """Return the agents that a built-in suite has on that id, without those that need training."""
     for name in filter(SUITES.__contains__, USUAL_SUITES):
         if own := [run for run in load_suite(name).runs if run.case.env == env and not run.study]:
-            return tuple(entrant for entrant in own[0].entrants if not entrant.trains)
+            return tuple(spec for spec in own[0].entrants if not spec.trains)
     in_the_field = env in ENV_IDS and CaseMaker()(env, {}).make().task.traits.overrides_signal
     names = ["idle", "integral", "kalman", *["priority-stack"] * in_the_field]
-    return tuple(entrant for name in names for entrant in make_entrants(name))
+    return tuple(spec for name in names for spec in read_specs(name))
 
 
-def _entrants(agents: Sequence[Any], sweeps: Sweeps) -> tuple[Entrant, ...]:
-    """Return an entrant for each point of the sweeps over the arguments that an agent takes."""
-    entrants: list[Entrant] = []
+def _swept_specs(agents: Sequence[Any], sweeps: Sweeps) -> tuple[AgentSpec, ...]:
+    """Return a spec for each point of the sweeps over the arguments that an agent takes."""
+    specs: list[AgentSpec] = []
     unused = set(sweeps)
     for agent in agents:
-        plain = make_entrants(agent)
+        plain = read_specs(agent)
         own = {name: values for name, values in sweeps.items() if plain[0].takes(name)}
         unused -= set(own)
         for point in _points(own):
-            entrants += make_entrants(agent, point, swept=tuple(own)) if own else plain
+            specs += read_specs(agent, point, swept=tuple(own)) if own else plain
     for name in sorted(unused):
         raise ValueError(f"--sweep {AGENT_PREFIX}{name} needs an --agent that takes the argument {name}")
-    return tuple(entrants)
+    return tuple(specs)
 
 
 def _refuse_agents_arguments(suite: Suite, names: list[str]) -> None:

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from setpoint_gym.agents.loading.assignments import BACKSLASH_HINT
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.files import kept_warnings
+from setpoint_gym.benchmarks.plan.agents import read_specs
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import Entrant, make_entrants
 from setpoint_gym.benchmarks.rl.recipes import FIRST_TRAINING_SEED
 from setpoint_gym.checks import check_count, check_name
 
@@ -25,7 +26,8 @@ class Run:
     """Agents on one case. A `study` names the extra analysis that the run belongs to."""
 
     case: Case
-    entrants: tuple[Entrant, ...]
+    entrants: tuple[AgentSpec, ...]
+    """The agents. Version 0.1 released them under this name."""
     seeds: tuple[int, ...]
     study: str = ""
     swept: tuple[str, ...] = ()
@@ -119,25 +121,25 @@ def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterabl
     if study := table.get("study", ""):
         check_name("study", study, STUDIES)
     seeds = seed_list(table.get("seeds", document.get("seeds", DEFAULT_SEEDS)), document.get("first_seed", 0))
-    entrants = tuple(entrant for agent in _listed(table["agents"]) for entrant in _read_agent(agent, maker.base))
+    specs = tuple(spec for agent in _listed(table["agents"]) for spec in _read_agent(agent, maker.base))
     for env, settings in itertools.product(_listed(table["env"]), _combinations(table)):
         if (needed := STUDIES.get(study)) and needed not in settings:
             raise ValueError(f'study = "{study}" needs a grid over {needed}')
         case = maker(str(env), settings)
         if study == "regret" and case.make().task.traits.overrides_signal:
             raise ValueError(f"static regret is not defined on {env}")
-        yield Run(case, entrants, seeds, study, _swept(table))
-    if study == "sweep" and not (_swept(table) or any(entrant.swept for entrant in entrants)):
+        yield Run(case, specs, seeds, study, _swept(table))
+    if study == "sweep" and not (_swept(table) or any(spec.swept for spec in specs)):
         raise ValueError('study = "sweep" needs a grid with two values or more')
 
 
-def _read_agent(agent: Any, base: Path) -> Iterable[Entrant]:
+def _read_agent(agent: Any, base: Path) -> Iterable[AgentSpec]:
     table = {"agent": agent} if isinstance(agent, str) else agent
     _check_table("an agent", table, agent=str, name=str, set=dict | list, grid=dict)
     points = _combinations(table)
     varied = tuple({key for point in points for key in point if any(point[key] != each.get(key) for each in points)})
     for point in points:
-        yield from make_entrants(table.get("agent", ""), point, base, table.get("name"), _swept(table), varied)
+        yield from read_specs(table.get("agent", ""), point, base, table.get("name"), _swept(table), varied)
 
 
 def _swept(table: dict[str, Any]) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from setpoint_gym.agents import AGENTS
+from setpoint_gym.benchmarks.plan.agents import checked, read_specs
 from setpoint_gym.benchmarks.plan.cases import case_name
-from setpoint_gym.benchmarks.plan.entrants import make_entrants
 from setpoint_gym.benchmarks.results.growth import case_of, pairing
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.run.jobs import Job
@@ -37,11 +37,11 @@ def find_changes(plan: Plan, entries: list[Record], records: list[Record], execu
         finished[pairing(record)].append(record)
     other_code = {pairing(entry) for entry in entries if entry.get("code") != plan.entries[0]["code"]}
     for job in (*plan.jobs, *_built_in_rivals(plan, entries)):
-        if changes.settings or not job.entrant or (label := job.entrant.label) in changes.agents | changes.outdated:
+        if changes.settings or not job.agent or (label := job.agent.label) in changes.agents | changes.outdated:
             continue
         if not (stored := finished.pop(key := pairing(job.names), None)):
             continue
-        if job.entrant.trains:  # too slow to play again
+        if job.agent.trains:  # too slow to play again
             if key in other_code and set(job.seeds) - {record["seed"] for record in stored}:
                 changes.outdated[label] = "the policy that is trained for the new seeds may be another"
             continue
@@ -52,7 +52,7 @@ def find_changes(plan: Plan, entries: list[Record], records: list[Record], execu
         elif not found.differing:
             continue
         # A release may correct how a metric is worked out, but the objective changes only with what was played.
-        elif job.entrant.is_users and (key not in other_code or "objective" in found.differing):
+        elif job.agent.is_users and (key not in other_code or "objective" in found.differing):
             changes.agents[label] = found.reason
         elif job.case.has_users_code and key not in other_code:
             changes.settings = f"on {key[0]}, {found.reason}"
@@ -99,6 +99,6 @@ def _built_in_rivals(plan: Plan, entries: list[Record]) -> Iterator[Job]:
         is_ours = spec.partition(",")[0] in AGENTS and not any(map(_is_agents, entry["files"]))
         if is_ours and case and pairing(entry) not in planned:
             with suppress(ValueError):
-                (entrant,) = make_entrants(spec)
-                entrant.check(case, case.make())
-                yield Job(case, replace(entrant, label=entry["agent"]), tuple(entry["seeds"]))
+                (agent,) = read_specs(spec)
+                checked(agent, case, case.make())
+                yield Job(case, replace(agent, label=entry["agent"]), tuple(entry["seeds"]))

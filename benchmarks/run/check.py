@@ -9,10 +9,10 @@ import numpy as np
 
 from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import Agent, UnfitAgentError
-from setpoint_gym.agents.loading.players import Player
 from setpoint_gym.agents.loading.sources import describe_error
+from setpoint_gym.agents.loading.spec import AgentSpec
+from setpoint_gym.benchmarks.plan.agents import prepared, read_specs
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import make_entrants
 from setpoint_gym.benchmarks.run.episodes import AgentReward
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
@@ -29,14 +29,14 @@ def check_agent(agent: Any, env_id: str | None = None, **make_kwargs: Any) -> No
 
     `agent` is anything that `evaluate` takes. With no `env_id`, it is tried on each TCL id that it does not refuse.
     """
-    entrant = make_entrants(agent)[0]
+    spec = read_specs(agent)[0]
     ids = [env_id] if env_id else [name for name, (fleet, _) in ENV_IDS.items() if fleet == "TCL"]
     faults: dict[str, list[str]] = {}
     refusals = []
     for name in ids:
         case = CaseMaker()(name, make_kwargs)
         try:
-            for fault in _faults(case, entrant.player(case)):
+            for fault in _faults(case, prepared(spec, case)):
                 faults.setdefault(fault, []).append(name)
         except UnfitAgentError as error:
             refusals.append(str(error))
@@ -44,20 +44,20 @@ def check_agent(agent: Any, env_id: str | None = None, **make_kwargs: Any) -> No
         faults[refusals[0]] = ids
     if faults:
         lines = [f"- {fault} (on {', '.join(names)})" for fault, names in faults.items()]
-        raise AgentCheckError("\n".join([f"{entrant.label} has {len(faults)} fault(s):", *lines]))
+        raise AgentCheckError("\n".join([f"{spec.label} has {len(faults)} fault(s):", *lines]))
 
 
-def _faults(case: Case, player: Player) -> list[str]:
+def _faults(case: Case, spec: AgentSpec) -> list[str]:
     faults: list[str] = []
     env = case.make()
     try:
-        signals = _rehearse(env, player, 0, faults)
-        if not np.array_equal(signals, _rehearse(env, player, 0, faults)):
+        signals = _rehearse(env, spec, 0, faults)
+        if not np.array_equal(signals, _rehearse(env, spec, 0, faults)):
             faults.append(
                 "the same seed gives other signals; draw from self.rng, and keep no state in the class or module"
             )
-        elif player.batched:
-            in_batch = _rehearse(case.make_vec(2), player, [0, 1], faults)[:, 0]
+        elif spec.batched:
+            in_batch = _rehearse(case.make_vec(2), spec, [0, 1], faults)[:, 0]
             if not np.allclose(signals, in_batch, atol=1e-3):
                 faults.append("a seed gives other signals in a batch than alone; keep the batch's rows apart")
     except AgentCheckError as error:
@@ -67,11 +67,11 @@ def _faults(case: Case, player: Player) -> list[str]:
     return list(dict.fromkeys(faults))
 
 
-def _rehearse(env: Any, player: Player, seed: Any, faults: list[str]) -> Array:
+def _rehearse(env: Any, spec: AgentSpec, seed: Any, faults: list[str]) -> Array:
     """Return the signals of the first rounds, and add the faults that do not stop the episode."""
     stage, signals = "the constructor", []
     try:
-        agent = player.build(env, seed)
+        agent = spec.build(env, seed)
         if isinstance(agent, Agent) and not hasattr(agent, "task"):
             faults.append("__init__ must call super().__init__(env, seed), which sets self.task and self.rng")
         if any(isinstance(value, gym.Env | gym.vector.VectorEnv | World) for value in vars(agent).values()):

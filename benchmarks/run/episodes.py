@@ -7,8 +7,8 @@ from typing import Any
 
 import gymnasium as gym
 
-from setpoint_gym.agents.loading.players import Player
 from setpoint_gym.agents.loading.sources import describe_error
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.agents.trained.wrapped import WrappedModel
 from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.results.store import Record
@@ -41,19 +41,19 @@ class AgentReward:
         return reward.item() if isinstance(true_reward, float) else reward
 
 
-def play(env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World], None] | None = None) -> list[Record]:
+def play(env: Any, spec: AgentSpec, seeds: Sequence[int], watch: Callable[[World], None] | None = None) -> list[Record]:
     """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
-    return _refereed(env, player, seeds, watch)[0]
+    return _refereed(env, spec, seeds, watch)[0]
 
 
 def _refereed(
-    env: Any, player: Player, seeds: Sequence[int], watch: Callable[[World], None] | None
+    env: Any, spec: AgentSpec, seeds: Sequence[int], watch: Callable[[World], None] | None
 ) -> tuple[list[Record], Referee]:
     world: World = env.unwrapped.world
     seed = list(seeds) if isinstance(env, gym.vector.VectorEnv) else seeds[0]
     round_, thinking = 0, 0.0
     try:
-        agent = player.build(env, seed)
+        agent = spec.build(env, seed)
         if isinstance(agent, WrappedModel):
             env = agent.env
         observation, info = env.reset(seed=seed)
@@ -82,7 +82,7 @@ def _refereed(
     ], referee
 
 
-def play_seeds(case: Case, player: Player, seeds: Sequence[int], traced_seed: int | None = None) -> list[Record]:
+def play_seeds(case: Case, spec: AgentSpec, seeds: Sequence[int], traced_seed: int | None = None) -> list[Record]:
     """Play every seed, and give a record with an `error` for each one that fails.
 
     The record of `traced_seed` also holds the first rounds' setpoints and delivered power.
@@ -93,10 +93,10 @@ def play_seeds(case: Case, player: Player, seeds: Sequence[int], traced_seed: in
         if world.round <= TRACED_ROUNDS and seeds[0] == traced_seed:
             trace.append((round(world.setpoint[0], 3), round(world.delivered[0], 3)))
 
-    if player.batched or len(seeds) == 1:
+    if spec.batched or len(seeds) == 1:
         try:
-            env = case.make_vec(len(seeds)) if player.batched else case.make()
-            records, referee = _refereed(env, player, seeds, watch)
+            env = case.make_vec(len(seeds)) if spec.batched else case.make()
+            records, referee = _refereed(env, spec, seeds, watch)
         except EpisodeError as error:
             if len(seeds) == 1:
                 details = "".join(traceback.format_exception(error.__cause__))
@@ -106,4 +106,4 @@ def play_seeds(case: Case, player: Player, seeds: Sequence[int], traced_seed: in
                 record |= {f"{name}_curve": stored_curve(totals, row) for name, totals in referee.curves.items()}
             return [records[0] | {"trace": trace}, *records[1:]] if trace else records
     # One at a time, which also finds out which seeds of a failed batch are to blame.
-    return [record for seed in seeds for record in play_seeds(case, player, [seed], traced_seed)]
+    return [record for seed in seeds for record in play_seeds(case, spec, [seed], traced_seed)]

@@ -6,8 +6,9 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from setpoint_gym.agents.loading.sources import describe_error
+from setpoint_gym.agents.loading.spec import AgentSpec
+from setpoint_gym.benchmarks.plan.agents import prepared
 from setpoint_gym.benchmarks.plan.cases import Case
-from setpoint_gym.benchmarks.plan.entrants import Entrant
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.run.episodes import play_seeds
 from setpoint_gym.benchmarks.scoring.comparators import comparator_records
@@ -19,21 +20,21 @@ ENTRIES_PER_BATCH = 10**6
 
 @dataclass(frozen=True)
 class Job:
-    """Some seeds of one agent on one case. With no entrant, the comparators of those worlds."""
+    """Some seeds of one agent on one case. With no agent, the comparators of those worlds."""
 
     case: Case
-    entrant: Entrant | None
+    agent: AgentSpec | None
     seeds: tuple[int, ...]
     traced_seed: int | None = None
 
     @property
     def names(self) -> Record:
-        if self.entrant is None:
+        if self.agent is None:
             return {"world": self.case.world}
-        return {"env": self.case.env, "settings": self.case.settings, "agent": self.entrant.label}
+        return {"env": self.case.env, "settings": self.case.settings, "agent": self.agent.label}
 
     def run(self) -> list[Record]:
-        records = self._comparators() if self.entrant is None else self._episodes(self.entrant)
+        records = self._comparators() if self.agent is None else self._episodes(self.agent)
         return [self.names | record for record in records]
 
     def failed(self, error: BaseException) -> list[Record]:
@@ -45,13 +46,13 @@ class Job:
             env = self.case.make_vec(len(self.seeds), **Link())
         return comparator_records(env, self.seeds)
 
-    def _episodes(self, entrant: Entrant) -> list[Record]:
-        with entrant.undisturbed():
-            player = entrant.player(self.case)
+    def _episodes(self, spec: AgentSpec) -> list[Record]:
+        with spec.undisturbed():
+            opened = prepared(spec, self.case)
             # One thread again, for the libraries that the agent has just loaded.
             with threadpool_limits(1):
-                records = play_seeds(self.case, player, self.seeds, self.traced_seed)
-        return [record | player.facts for record in records]
+                records = play_seeds(self.case, opened, self.seeds, self.traced_seed)
+        return [record | opened.facts for record in records]
 
 
 def run_job(job: Job | bytes) -> list[Record]:

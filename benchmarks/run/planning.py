@@ -5,9 +5,10 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from setpoint_gym.agents import UnfitAgentError
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.files import kept_warnings, own_code_digest
+from setpoint_gym.benchmarks.plan.agents import checked, label_without
 from setpoint_gym.benchmarks.plan.cases import case_name, describe
-from setpoint_gym.benchmarks.plan.entrants import Entrant
 from setpoint_gym.benchmarks.plan.suite import Run, Suite
 from setpoint_gym.benchmarks.report.facts import case_facts
 from setpoint_gym.benchmarks.results.growth import unpaired_cases
@@ -65,18 +66,18 @@ def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError], hashed
     shared: Record = {"world": case.world, "study": run.study, "seeds": list(run.seeds), "arguments": case.shown}
     shared["code"] = own_code_digest() if hashed else ""
     inputs = case.digests() if hashed else {}
-    for entrant in run.entrants:
+    for spec in run.entrants:
         try:
-            player = entrant.check(case, env)
+            opened = checked(spec, case, env)
         except UnfitAgentError as error:
-            refusals.setdefault(entrant.label, error)
-            plan.skipped.append(f"{entrant.label} skips {case.env}, which it cannot play")
+            refusals.setdefault(spec.label, error)
+            plan.skipped.append(f"{spec.label} skips {case.env}, which it cannot play")
             continue
-        job = Job(case, entrant, run.seeds, run.seeds[0])
+        job = Job(case, spec, run.seeds, run.seeds[0])
         # One training run serves all seeds. An unbatched agent's episodes are saved one by one.
-        plan.add(job, len(run.seeds) if player is None else batch if player.batched else 1)
-        files = inputs | entrant.digests() if hashed else {}
-        entry = job.names | shared | {"files": files, "spec": entrant.spec, "sweeps": _sweeps(run, entrant)}
+        plan.add(job, len(run.seeds) if opened is None else batch if opened.batched else 1)
+        files = inputs | spec.digests() if hashed else {}
+        entry = job.names | shared | {"files": files, "spec": spec.default_label, "sweeps": _sweeps(run, spec)}
         if entry not in plan.entries[before:]:
             plan.entries.append(entry)
     if len(plan.entries) > before:
@@ -84,30 +85,30 @@ def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError], hashed
         plan.add(Job(case, None, run.seeds), batch)
 
 
-def _sweeps(run: Run, entrant: Entrant) -> list[Record]:
+def _sweeps(run: Run, spec: AgentSpec) -> list[Record]:
     """Describe each sweep that the pairing is a point of. `series` is the agent's name all along the sweep."""
-    points = [(name, run.case.shown[name], entrant.label) for name in run.swept]
-    points += [(f"agent.{x}", describe(entrant.arguments[x]), entrant.label_without(x)) for x in entrant.swept]
+    points = [(name, run.case.shown[name], spec.label) for name in run.swept]
+    points += [(f"agent.{x}", describe(spec.arguments[x]), label_without(spec, x)) for x in spec.swept]
     return [{"argument": argument, "value": value, "series": series} for argument, value, series in points]
 
 
 def _told_apart(runs: tuple[Run, ...]) -> list[Run]:
     """Number the different agents that have one label. A name that the user chose must be unique on its case."""
-    unnamed: dict[str, list[Entrant]] = {}
-    on_case: dict[tuple[str, str], Entrant] = {}
+    unnamed: dict[str, list[AgentSpec]] = {}
+    on_case: dict[tuple[str, str], AgentSpec] = {}
 
-    def relabelled(entrant: Entrant, case: str) -> Entrant:
-        if not entrant.spec:
-            known = unnamed.setdefault(entrant.label, [])
-            known += [entrant] * (not any(map(entrant.is_same_as, known)))
-            if place := next(at for at, each in enumerate(known) if entrant.is_same_as(each)):
-                label = f"{entrant.label} ({place + 1})"
-                warnings.warn(f"different agents are called {entrant.label}, so the later is {label}", stacklevel=5)
-                entrant = replace(entrant, label=label, spec=entrant.label)
-        first = on_case.setdefault((case, entrant.label), entrant)
-        if not entrant.is_same_as(first):
-            raise ValueError(f"two different agents on {case} are named {entrant.label}; give one another name")
-        return entrant
+    def relabelled(spec: AgentSpec, case: str) -> AgentSpec:
+        if not spec.default_label:
+            known = unnamed.setdefault(spec.label, [])
+            known += [spec] * (not any(map(spec.is_same_as, known)))
+            if place := next(at for at, each in enumerate(known) if spec.is_same_as(each)):
+                label = f"{spec.label} ({place + 1})"
+                warnings.warn(f"different agents are called {spec.label}, so the later is {label}", stacklevel=5)
+                spec = replace(spec, label=label, default_label=spec.label)
+        first = on_case.setdefault((case, spec.label), spec)
+        if not spec.is_same_as(first):
+            raise ValueError(f"two different agents on {case} are named {spec.label}; give one another name")
+        return spec
 
     names = [case_name(run.case.env, run.case.settings) for run in runs]
     return [

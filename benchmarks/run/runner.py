@@ -11,8 +11,8 @@ import pandas as pd
 
 from setpoint_gym.agents.trained.wrapped import Wrappers
 from setpoint_gym.benchmarks.files import kept_warnings, write_csv
+from setpoint_gym.benchmarks.plan.agents import read_several, under_wrappers
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import several_entrants, under_wrappers
 from setpoint_gym.benchmarks.plan.options import extended
 from setpoint_gym.benchmarks.plan.suite import DEFAULT_SEEDS, Run, Suite, load_suite, seed_list
 from setpoint_gym.benchmarks.results.store import ResultFolder, record_key
@@ -45,7 +45,7 @@ def evaluate(
     for name in {"first_seed", "seed"} & make_kwargs.keys():
         raise ValueError(f"evaluate takes no {name}; give the seeds themselves, as in seeds=range(1000, 1100)")
     with kept_warnings() as warned:
-        run = Run(CaseMaker()(env_id, make_kwargs), under_wrappers(several_entrants(agent), wrappers), seed_list(seeds))
+        run = Run(CaseMaker()(env_id, make_kwargs), under_wrappers(read_several(agent), wrappers), seed_list(seeds))
     if not run.entrants:
         raise ValueError("give at least one agent")
     suite = Suite("custom", (run,), warnings=tuple(warned))
@@ -74,7 +74,7 @@ def run_suite(
     if workers != 1:
         stop_if_imported_by_a_worker()
     suite = suite if isinstance(suite, Suite) else load_suite(suite)
-    suite = extended(suite, several_entrants(agents), seeds, first_seed)
+    suite = extended(suite, read_several(agents), seeds, first_seed)
     plan = make_plan(suite, hashed=out is not None)
     if out is None:
         records = [record for batch in run_jobs(plan.jobs, workers, executor) for record in batch]
@@ -99,8 +99,8 @@ def fill_folder(
     from setpoint_gym.benchmarks.report.page.document import write_report  # workers do without matplotlib
 
     jobs = plan.remaining({record_key(record) for record in folder.records() if "error" not in record})
-    total = sum(len(job.seeds) for job in plan.jobs if job.entrant)
-    done = total - sum(len(job.seeds) for job in jobs if job.entrant)
+    total = sum(len(job.seeds) for job in plan.jobs if job.agent)
+    done = total - sum(len(job.seeds) for job in jobs if job.agent)
     progress(done, total)
     if jobs:
         folder.note_versions()

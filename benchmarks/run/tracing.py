@@ -7,8 +7,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from setpoint_gym.agents.trained.wrapped import Wrappers
+from setpoint_gym.benchmarks.plan.agents import checked, prepared, read_several, under_wrappers
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
-from setpoint_gym.benchmarks.plan.entrants import several_entrants, under_wrappers
 from setpoint_gym.benchmarks.run.episodes import play
 from setpoint_gym.checks import Array, check_count, check_flag
 from setpoint_gym.memory import check_fits
@@ -29,9 +29,9 @@ def trace(
         raise ValueError("trace plays one episode and takes no seeds; give seed=, and call it once for each")
     check_count("seed", seed, least=0)
     check_flag("loads", loads)
-    case, entrants = CaseMaker()(env_id, make_kwargs), under_wrappers(several_entrants(agent), wrappers)
-    if len(entrants) != 1:
-        raise ValueError(f"trace plays one agent, but got {len(entrants)}; call it once for each")
+    case, specs = CaseMaker()(env_id, make_kwargs), under_wrappers(read_several(agent), wrappers)
+    if len(specs) != 1:
+        raise ValueError(f"trace plays one agent, but got {len(specs)}; call it once for each")
     env = case.make()
     task = env.unwrapped.task
     rows = task.horizon * (task.n_loads if loads else 1)
@@ -45,8 +45,8 @@ def trace(
             readings.append(_loads(world))
 
     with threadpool_limits(1):
-        player = entrants[0].check(case, env) or entrants[0].player(case)
-        play(case.make_vec(1) if player.batched else env, player, [int(seed)], watch)
+        spec = checked(specs[0], case, env) or prepared(specs[0], case)
+        play(case.make_vec(1) if spec.batched else env, spec, [int(seed)], watch)
     table = pd.DataFrame(totals)
     if not loads:
         return table

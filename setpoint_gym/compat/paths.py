@@ -46,7 +46,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "benchmarks.check": ("benchmarks.run.check",),
     "benchmarks.cli": ("benchmarks.run.command",),
     "benchmarks.comparators": ("benchmarks.scoring.comparators",),
-    "benchmarks.entrants": ("benchmarks.plan.entrants", "agents.loading.players"),
+    "benchmarks.entrants": ("compat.entrants",),
     "benchmarks.episodes": ("benchmarks.run.episodes",),
     "benchmarks.executors": ("benchmarks.run.executors",),
     "benchmarks.jobs": ("benchmarks.run.jobs", "benchmarks.run.planning", "benchmarks.results.store"),

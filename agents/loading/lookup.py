@@ -3,27 +3,20 @@
 import os
 import re
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from setpoint_gym.agents.built_in import AGENTS
 from setpoint_gym.agents.loading.assignments import check_path, parse_assignment
+from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.agents.loading.user_code import Bundle, UserObject
 from setpoint_gym.agents.trained.policy import ALGORITHMS, FACTS, FILES
 from setpoint_gym.checks import check_name
 
 
-class Found(NamedTuple):
-    name: str
-    source: Any
-    """A class, function or object, the `UserObject` or `Bundle` that holds one, or None for an untrained algorithm."""
-    arguments: dict[str, Any]
-    alias: str | None = None
-    """The NAME in NAME=SPEC."""
-
-
-def find_agent(agent: Any, arguments: dict[str, Any] | None = None, base: Path = Path()) -> Found:
+def find_agent(agent: Any, arguments: dict[str, Any] | None = None, base: Path = Path()) -> AgentSpec:
     """`arguments` go before the agent's own. Relative paths start from `base`."""
     arguments = dict(arguments or {})
     if isinstance(agent, partial) and not agent.args:
@@ -33,31 +26,35 @@ def find_agent(agent: Any, arguments: dict[str, Any] | None = None, base: Path =
         return _read_spec(agent, arguments, base)
     built_in = [name for name, kind in AGENTS.items() if kind is agent]
     function = agent.func if isinstance(agent, partial) else agent
-    return Found(built_in[0] if built_in else getattr(function, "__name__", type(agent).__name__), agent, arguments)
+    return AgentSpec(built_in[0] if built_in else getattr(function, "__name__", type(agent).__name__), agent, arguments)
 
 
-def _read_spec(spec: str | Path, arguments: dict[str, Any], base: Path) -> Found:
-    alias = None
+def _read_spec(spec: str | Path, arguments: dict[str, Any], base: Path) -> AgentSpec:
     if isinstance(spec, str) and (named := re.fullmatch(r"([^=,:/\\]+)=(.+)", spec)):
         path = re.split(r",\s*\w+=|(?<=\.py):", spec)[0]
         if not (base / path).exists():  # a folder may well be called lr=0.1
-            alias, spec = named[1].strip(), named[2].strip()
+            found = _read_unnamed(named[2].strip(), arguments, base)
+            return replace(found, label=named[1].strip(), default_label=found.label)
+    return _read_unnamed(spec, arguments, base)
+
+
+def _read_unnamed(spec: str | Path, arguments: dict[str, Any], base: Path) -> AgentSpec:
     name, *assignments = re.split(r",\s*(?=\w+=)", str(spec))
     arguments = dict(map(parse_assignment, assignments)) | arguments
     if name in (*AGENTS, *ALGORITHMS) and not arguments and (base / name / FACTS).is_file():
         warnings.warn(f"{name} is taken as the trained folder ./{name}, not as the built-in agent", stacklevel=2)
         name = f"./{name}"
     if name in ALGORITHMS:
-        return Found(name, None, arguments, alias)
+        return AgentSpec(name, None, arguments)
     if name.lower() in AGENTS:
-        return Found(name.lower(), AGENTS[name.lower()], arguments, alias)
+        return AgentSpec(name.lower(), AGENTS[name.lower()], arguments)
     source = _find_files(name, base)
     if isinstance(source, Bundle) and FACTS not in source.files and "statistics" in arguments:
         statistics = str(arguments.pop("statistics"))
         name, source = f"{name},statistics={statistics}", _with_statistics(source, statistics, base)
     if arguments and isinstance(source, Bundle):
         raise ValueError(f"the trained agent {name} takes no arguments, but got {', '.join(arguments)}")
-    return Found(name, source, arguments, alias)
+    return AgentSpec(name, source, arguments)
 
 
 def _with_statistics(model: Bundle, name: str, base: Path) -> Bundle:
