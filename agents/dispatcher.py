@@ -1,12 +1,13 @@
-"""What `Integral`, `KalmanDispatch` and `PriorityStack` share: the hour, and signals that did not go out."""
+"""The base class of `Integral`, `KalmanDispatch` and `PriorityStack`, for unsold hours and undelivered signals."""
 
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.checks import Array
+from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
 
 PATIENCE_SECONDS = 120  # a load that has missed its signals for longer counts as one whose customer has opted out
@@ -18,16 +19,15 @@ class Dispatcher(BatchAgent):
     While the fleet is `nominal.resting`, every signal is 0.
     """
 
-    hold_rounds = 1
-    """For how long the coming signals will probably stay, by how long the last ones have."""
-    _chosen: Array | float = 0.0
-    # For how many rounds in a row each load has missed its signal: up to this round, and up to the one before.
-    _misses: Array | int = 0
-    _earlier_misses: Array | int = 0
-
-    @cached_property
-    def nominal(self) -> Nominal:
-        return Nominal(self.task, self.batch)
+    def __init__(self, env: Any, seed: Seeds = None) -> None:
+        super().__init__(env, seed)
+        self.nominal = Nominal(self.task, self.batch)
+        self.hold_rounds = 1
+        """For how long the coming signals will probably stay, by how long the last ones have."""
+        self._chosen: Array | float = 0.0
+        # For how many rounds in a row each load has missed its signal: up to this round, and up to the one before.
+        self._misses: Array | int = 0
+        self._earlier_misses: Array | int = 0
 
     def choose(self, obs: Observation) -> Array:
         """Return the signals for the coming round, (batch, d), and count on them."""

@@ -1,4 +1,4 @@
-"""The baseline that never reads the meter."""
+"""`OpenLoop`: feedforward control from the setpoint's forecast, as a baseline that never reads the meter."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Two agents that learn nothing."""
+"""`Idle` and `Random`: two baselines that learn nothing."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The constants that suit each kind of load, chosen by what the fleet declares in its `Traits`."""
+"""The default gain of `Integral` and the step-size constants of COGD, for each kind of load."""
 
 from typing import NamedTuple
 

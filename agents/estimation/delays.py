@@ -1,4 +1,4 @@
-"""How long commands take to show in the total, and what to send now in view of that."""
+"""Delay compensation: the commands' possible delays, and the predictive controller's gains for each."""
 
 import math
 from functools import lru_cache

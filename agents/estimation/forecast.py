@@ -1,4 +1,4 @@
-"""Forecast the coming setpoints from the ones so far."""
+"""Forecasts the setpoint by an autoregression that is fitted online."""
 
 import numpy as np
 
@@ -38,8 +38,6 @@ class Forecaster:
     Where the observation has `capacity_kw` and no preview, it forecasts the setpoint's share of that capacity.
     """
 
-    _capacity_kw: Array | None = None  # of the round that was last predicted, (batch,)
-
     def __init__(self, batch: int, scale_kw: float) -> None:
         self._scale = scale_kw
         self._model = Regression(batch, PRIOR_MEAN, PRIOR_SPREAD, noise=0.01, memory=MEMORY_ROUNDS)
@@ -47,6 +45,7 @@ class Forecaster:
         self._features[:, CONSTANT] = 1
         self._so_far = np.zeros(batch, _SO_FAR)
         self._started = False
+        self._capacity_kw: Array | None = None  # of the round that was last predicted, (batch,)
         self._so_far["level_square"] = 0.1
 
     @property

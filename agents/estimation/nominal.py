@@ -1,4 +1,4 @@
-"""What the fleet can give in the coming round, by the public facts and the observation's context."""
+"""The fleet's nominal range and response in the coming round, from the task and the observation's context."""
 
 import numpy as np
 

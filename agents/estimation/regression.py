@@ -1,4 +1,4 @@
-"""A small online linear regression, one for each row of a batch."""
+"""Recursive least squares with forgetting and a prior, for each row of a batch."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

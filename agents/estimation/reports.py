@@ -1,4 +1,4 @@
-"""Which round a report describes, and what the agent did in that round."""
+"""Late reports: a ring buffer of past rounds, and which readings of a report can be used."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""Where the fleet's total is heading, from late reports and the commands that are still under way."""
+"""An adaptive filter on the fleet's total power, with a Smith predictor for the commands that are still under way."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from setpoint_gym.agents.estimation.delays import Delays, possible_delays
+from setpoint_gym.agents.estimation.filter_gain import gain_tuning, largest_gain, lockout_caution, noise_kw, noise_share
 from setpoint_gym.agents.estimation.regression import Feature, Regression
 from setpoint_gym.agents.estimation.reports import History, Inbox, Report
-from setpoint_gym.agents.estimation.trust import Trust, lockout_caution, most_trust, noise_kw, noise_share, trust_for
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-WILD_SPREADS = 7.0  # a report that misses by this many times the usual is held back, unless the next one misses too
+OUTLIER_SPREADS = 7.0  # a report that misses by this many times the usual is held back, unless the next one misses too
 FIRST_SPREAD, LEAST_SPREAD = 0.1, 0.01  # of the usual miss, as shares of the setpoint's scale
 KEEP = 0.98  # of the running sums, for each report
 LEAST_REPORTS = 6  # before another delay than the promised one is believed
@@ -32,9 +32,9 @@ _STATE = np.dtype(
         ("rounds_unused", float),  # since it was used
         ("reports", float),
         ("miss_variance", float),  # of the change between two reports, against the expected change
-        ("held_back", bool),  # whether the last report was wild
-        ("trust", float),  # the share of a report's surprise that goes into `level_kw`
-        ("last_surprise_kw", float),
+        ("held_back", bool),  # whether the last report was an outlier
+        ("filter_gain", float),  # the share of the innovation that goes into `level_kw`
+        ("last_innovation_kw", float),
         ("delay", np.int64),  # the row of `Delays` that fits best
     ],
     align=True,
@@ -50,14 +50,11 @@ class Tracker:
     of move, and gives each a prior on the factor by which it really shows; those factors, `gains`, are fitted online.
     None goes below `least_gain`. Without `effects` there is one kind, which shows in full.
 
-    `trust` is the share of a report's surprise that is taken to last. By default it is 1 on a perfect link. On any
-    other it is tuned as the episode goes, until one surprise says nothing about the next.
+    `filter_gain` is the share of the innovation, the reported total minus the expected one, that the estimate takes in.
+    By default it is 1 on a perfect link. On any other it is tuned as the episode goes, until the innovations are white.
 
     `move_cost` is for a caller that knows which units are locked. Without it, the tracker allows for lockouts itself.
     """
-
-    _trust = Trust()
-    noise_share = 0.0
 
     def __init__(
         self,
@@ -65,12 +62,12 @@ class Tracker:
         batch: int,
         effects: Sequence[Feature] = (),
         memory: float = 100,
-        trust: float | None = None,
+        filter_gain: float | None = None,
         move_cost: float | None = None,
         least_gain: float = -np.inf,
     ) -> None:
         costs = (MOVE_COST, LOCKOUT_COST * lockout_caution(task)) if move_cost is None else (move_cost, 0)
-        self._trust = trust_for(task, most_trust(task) if move_cost is None else 1.0)
+        self._gain_tuning = gain_tuning(task, largest_gain(task) if move_cost is None else 1.0)
         self._inbox, self._delays = Inbox(task, batch), possible_delays(task, *costs)
         self._scale_kw = task.setpoint_scale
         change_noise_kw = np.sqrt(2) * noise_kw(task)
@@ -89,18 +86,20 @@ class Tracker:
         n_delays = len(self._delays.shares)
         self._shown = np.zeros((batch, n_delays, self.gains.shape[1]))  # how much of it the last report held
         self._fits = np.zeros((batch, n_delays), _FIT)
+        self._sample = _Sample(np.zeros(self.gains.shape), *np.zeros((2, batch, 1)))
 
         box = task.observation_space["delivered"]
         self._largest_kw = 2 * float(np.max(getattr(box, "high", np.inf)))
-        self._tunes_trust = trust is None and (task.link.meter_noise > 0 or task.link.is_late(task.step_seconds))
+        self._tunes_gain = filter_gain is None and (task.link.meter_noise > 0 or task.link.is_late(task.step_seconds))
         self._state = np.zeros(batch, _STATE)
-        self._state["trust"] = trust if trust is not None else self._trust.first if self._tunes_trust else 1
+        default_gain = self._gain_tuning.first if self._tunes_gain else 1
+        self._state["filter_gain"] = default_gain if filter_gain is None else filter_gain
         self._state["miss_variance"] = (FIRST_SPREAD * self._scale_kw) ** 2 + change_noise_kw**2
 
     @property
-    def trust(self) -> Array:
-        """The share of a report's surprise that is taken to last, (batch, 1)."""
-        return self._state["trust"][:, None]
+    def filter_gain(self) -> Array:
+        """The share of the innovation that the estimate takes in, (batch, 1)."""
+        return self._state["filter_gain"][:, None]
 
     @property
     def doubts_the_link(self) -> Array:
@@ -127,14 +126,14 @@ class Tracker:
         self._sent.add(self._sent.ring[self._sent.newest] + moves_kw)
 
     def observe(self, obs: Observation) -> Report:
-        """Take in the round just played, and return its report. A wild one is marked as not usable."""
+        """Take in the round just played, and return its report. An outlier is marked as not usable."""
         report = self._inbox.open(obs)
-        lesson, settings = self._lesson, self._settings
+        sample, settings = self._sample, self._settings
         sent = self._sent.ring, self._sent.newest
         beliefs = self._state, self._fits, self._shown, self.gains, self._prior_gains
-        _observe(report.usable, report.age, report.delivered_kw, *sent, self._delays.shares, *beliefs, settings, lesson)
+        _observe(report.usable, report.age, report.delivered_kw, *sent, self._delays.shares, *beliefs, settings, sample)
         if self._model:
-            self._model.add(lesson.moves_kw, lesson.change_kw, lesson.weight)
+            self._model.add(sample.moves_kw, sample.change_kw, sample.weight)
             self.gains = np.minimum(np.maximum(self._model.weights, self._gain_limits[0]), self._gain_limits[1])
         return report
 
@@ -152,29 +151,25 @@ class Tracker:
         self._state["level_kw"] += change_kw[:, 0]
 
     @cached_property
-    def _lesson(self) -> "_Lesson":
-        return _Lesson(np.zeros(self.gains.shape), *np.zeros((2, len(self.gains), 1)))
-
-    @cached_property
     def _settings(self) -> "_Settings":
         least_variance = (LEAST_SPREAD * self._scale_kw) ** 2
-        return _Settings(self._largest_kw, least_variance, self.noise_share, self._tunes_trust, *self._trust[1:])
+        return _Settings(self._largest_kw, least_variance, self.noise_share, self._tunes_gain, *self._gain_tuning[1:])
 
 
 class _Settings(NamedTuple):
     largest_kw: float
     least_variance: float
     carry: float
-    tunes_trust: bool
-    least_trust: float
-    most_trust: float
-    trust_step: float
+    tunes_gain: bool
+    least_filter_gain: float
+    most_filter_gain: float
+    filter_gain_step: float
 
 
-class _Lesson(NamedTuple):
-    """What a report teaches about the gains: the moves that showed since the last one, and the change they made.
+class _Sample(NamedTuple):
+    """For the regression of `gains`: the moves that showed since the last report, and the change that they made.
 
-    A meter's error enters one change and leaves the next. To carry a share of each lesson over lets it cancel.
+    A meter's error enters one change and leaves the next. To carry a share of each sample over lets it cancel.
     """
 
     moves_kw: Array
@@ -253,28 +248,30 @@ def _observe(
     gains: Array,
     prior_gains: Array,
     settings: _Settings,
-    lesson: _Lesson,
+    sample: _Sample,
 ) -> None:
     n_delays, n_kinds = shown.shape[1:]
     moves_kw = _arrived(sent, newest, age, shares) - shown  # since the last report, under each delay
     for row in range(len(states)):
         state, reported_kw = states[row], delivered_kw[row, 0]
         state.rounds_unused += 1
-        lesson.weight[row, 0] = 0
+        sample.weight[row, 0] = 0
         if not usable[row, 0]:
             continue
         change_kw, expected_kw = reported_kw - state.reported_kw, 0.0
         for kind in range(n_kinds):
             expected_kw += gains[row, kind] * moves_kw[row, state.delay, kind]
-        if abs(reported_kw) > settings.largest_kw or _is_wild(state, change_kw, expected_kw, settings.least_variance):
+        if abs(reported_kw) > settings.largest_kw or _is_outlier(
+            state, change_kw, expected_kw, settings.least_variance
+        ):
             usable[row, 0] = False
             continue
 
         for kind in range(n_kinds):
-            lesson.moves_kw[row, kind] *= settings.carry
-            lesson.moves_kw[row, kind] += moves_kw[row, state.delay, kind]
-        lesson.change_kw[row, 0] = settings.carry * lesson.change_kw[row, 0] + change_kw
-        lesson.weight[row, 0] = 1 / state.rounds_unused
+            sample.moves_kw[row, kind] *= settings.carry
+            sample.moves_kw[row, kind] += moves_kw[row, state.delay, kind]
+        sample.change_kw[row, 0] = settings.carry * sample.change_kw[row, 0] + change_kw
+        sample.weight[row, 0] = 1 / state.rounds_unused
         _correct_level(state, reported_kw, expected_kw, settings)
         for delay in range(n_delays):
             fit, would_be_kw = fits[row, delay], 0.0
@@ -289,15 +286,15 @@ def _observe(
             # The part of the level that comes from the moves, and not from reports, must follow the new delay.
             for kind in range(n_kinds):
                 shift_kw = shown[row, state.delay, kind] - shown[row, before, kind]
-                state.level_kw += (1 - state.trust) * gains[row, kind] * shift_kw
+                state.level_kw += (1 - state.filter_gain) * gains[row, kind] * shift_kw
 
 
 @compiled
-def _is_wild(state: Any, change_kw: float, expected_kw: float, least_variance: float) -> bool:
+def _is_outlier(state: Any, change_kw: float, expected_kw: float, least_variance: float) -> bool:
     """Tell whether to hold a report back. If it is used, its miss counts towards the usual one."""
     miss = (change_kw - expected_kw) ** 2 / state.rounds_unused
     # The fleet may be several times as strong as it is believed to be.
-    limit = WILD_SPREADS**2 * max(state.miss_variance, least_variance) + (3 * expected_kw) ** 2
+    limit = OUTLIER_SPREADS**2 * max(state.miss_variance, least_variance) + (3 * expected_kw) ** 2
     state.held_back = miss > limit and not state.held_back
     if not state.held_back:
         state.miss_variance = KEEP * state.miss_variance + (1 - KEEP) * min(miss, 4 * limit)
@@ -307,16 +304,16 @@ def _is_wild(state: Any, change_kw: float, expected_kw: float, least_variance: f
 @compiled
 def _correct_level(state: Any, reported_kw: float, expected_kw: float, settings: _Settings) -> None:
     """Blend a report into the level."""
-    surprise_kw = reported_kw - state.level_kw - expected_kw
-    if settings.tunes_trust:
-        # Surprises that repeat were trusted too little, and those that reverse too much.
-        agreement = surprise_kw * state.last_surprise_kw / (state.miss_variance + 1e-30)
-        tuned = state.trust + settings.trust_step * min(max(agreement, -2), 2)
-        state.trust = min(max(tuned, settings.least_trust), settings.most_trust)
+    innovation_kw = reported_kw - state.level_kw - expected_kw
+    if settings.tunes_gain:
+        # Innovations that repeat show too low a gain, and those that reverse too high a one.
+        agreement = innovation_kw * state.last_innovation_kw / (state.miss_variance + 1e-30)
+        tuned = state.filter_gain + settings.filter_gain_step * min(max(agreement, -2), 2)
+        state.filter_gain = min(max(tuned, settings.least_filter_gain), settings.most_filter_gain)
     # A report counts for the rounds without one too, but no single look at a wandering total may count for too much.
-    trust = min(1 - (1 - state.trust) ** state.rounds_unused, 2 * settings.most_trust)
-    state.level_kw += expected_kw + trust * surprise_kw
-    state.reported_kw, state.last_surprise_kw = reported_kw, surprise_kw
+    filter_gain = min(1 - (1 - state.filter_gain) ** state.rounds_unused, 2 * settings.most_filter_gain)
+    state.level_kw += expected_kw + filter_gain * innovation_kw
+    state.reported_kw, state.last_innovation_kw = reported_kw, innovation_kw
     state.rounds_unused, state.reports = 0, state.reports + 1
 
 
@@ -341,11 +338,10 @@ class MeteredMoves:
     the part that the tracker took for noise is added to its level. Call `read` in every round.
     """
 
-    _doubted: Array | float = 0.0  # the share of a change since the last reading that the tracker has not taken in
-
     def __init__(self, tracker: Tracker, batch: int) -> None:
         self._tracker, self._sent = tracker, History(tracker.depth, (batch, 1))
         self._sent_kw, self._unsent_kw = np.zeros((2, batch, 1))
+        self._doubted: Array | float = 0.0  # the share of a change since the last reading that the tracker left out
 
     def move_to(self, expected_kw: Array | float) -> Array:
         """Return the move that stands for the metered loads coming to draw `expected_kw`, (batch, 1)."""
@@ -363,7 +359,7 @@ class MeteredMoves:
     def read(self, measured_kw: Array, seen: Array, report: Report) -> None:
         unsent_kw = measured_kw - self._tracker.as_received(self._sent, report)
         if self._tracker.noise_share:
-            doubted = self._doubted * np.where(report.usable, 1 - self._tracker.trust, 1)
+            doubted = self._doubted * np.where(report.usable, 1 - self._tracker.filter_gain, 1)
             self._tracker.add_to_level(np.where(seen, doubted * (unsent_kw - self._unsent_kw), 0))
             self._doubted = np.where(seen, 1, doubted)
         self._unsent_kw = np.where(seen, unsent_kw, self._unsent_kw)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from setpoint_gym.agents.estimation.filter_gain import noise_kw
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.reports import History, Report, rows_read
 from setpoint_gym.agents.estimation.tracker import Tracker
-from setpoint_gym.agents.estimation.trust import noise_kw
 from setpoint_gym.agents.kalman.beliefs import DenseBelief, DiagonalBelief
 from setpoint_gym.checks import Array
 from setpoint_gym.task import Task, last_loads
@@ -57,7 +57,7 @@ class LinearLearner(Learner):
         size = len(task.nominal_response)
         kind = DenseBelief if size <= dense_limit and task.feedback != "full" else DiagonalBelief
         # A surprise corrects the responses, so the tracker must not count it again as an offset.
-        super().__init__(kind(batch, task.nominal_response, size // task.n_loads), Tracker(task, batch, trust=0))
+        super().__init__(kind(batch, task.nominal_response, size // task.n_loads), Tracker(task, batch, filter_gain=0))
         self._metered = last_loads(task.n_metered, task.n_loads, size)
         self._meter_variance = noise_kw(task) ** 2
         self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads

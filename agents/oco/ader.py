@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from setpoint_gym.agents.oco.delayed_feedback import Feedback, loop_delay_rounds
 from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, proximal_step
-from setpoint_gym.agents.oco.pairing import Lesson, loop_delay_rounds
 from setpoint_gym.agents.oco.step_sizes import FullStep, check_constants, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
@@ -55,30 +55,30 @@ class Ader(CompositeDescent):
         self._log_weights = np.log(self.weights)
 
     def decide(self, obs: Observation) -> Array:
-        self.trial = self.experts
+        self.memo = self.experts
         return self.point
 
-    def study(self, lesson: Lesson) -> None:
-        response = lesson.obs["response"].astype(float)
+    def take_step(self, feedback: Feedback) -> None:
+        response = feedback.obs["response"].astype(float)
         self.record(self.point, response)
-        gradient = self.gradient(lesson.obs, response)[:, None]
-        self._reweigh(lesson, gradient)
+        gradient = self.gradient(feedback.obs, response)[:, None]
+        self._reweigh(feedback, gradient)
 
         weighted_step = np.vecdot(self.weights, self.step_sizes)[:, None]
-        allowed_share = self._rule.capped(weighted_step, response, lesson.delay_rounds) / weighted_step
-        step_sizes = self.step_sizes * allowed_share * lesson.usable
+        allowed_share = self._rule.capped(weighted_step, response, feedback.delay_rounds) / weighted_step
+        step_sizes = self.step_sizes * allowed_share * feedback.usable
         box = self.low, self.high
         self.experts = proximal_step(self.experts, gradient, step_sizes[..., None], self.sparsity_weight, box)
         self.point = (self.weights[..., None] * self.experts).sum(axis=1).clip(*box)  # against rounding
 
-    def _reweigh(self, lesson: Lesson, gradient: Array) -> None:
-        """Multiply each weight by exp(−α·ℓ), with ℓ = ⟨g, μ⟩ + λ‖μ‖₁ at the expert's signal in the lesson's round."""
-        losses = np.vecdot(gradient, lesson.trial)
+    def _reweigh(self, feedback: Feedback, gradient: Array) -> None:
+        """Multiply each weight by exp(−α·ℓ), with ℓ = ⟨g, μ⟩ + λ‖μ‖₁ at the expert's signal in the reported round."""
+        losses = np.vecdot(gradient, feedback.memo)
         if self.sparsity_weight:
-            losses += self.sparsity_weight * np.abs(lesson.trial).sum(axis=2)
+            losses += self.sparsity_weight * np.abs(feedback.memo).sum(axis=2)
         # With a true bound G, experts differ by at most G·D. The limit keeps a wild reading from settling the weights.
         excess = np.minimum(losses - losses.min(axis=1, keepdims=True), self._largest_loss)
-        self._log_weights -= self.learning_rate * lesson.usable * excess
+        self._log_weights -= self.learning_rate * feedback.usable * excess
         self._log_weights -= self._log_weights.max(axis=1, keepdims=True)
         weights = np.exp(self._log_weights)
         self.weights = weights / weights.sum(axis=1, keepdims=True)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from setpoint_gym.agents.oco.delayed_feedback import Feedback
 from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, one_point_gradient
-from setpoint_gym.agents.oco.pairing import Lesson
 from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, BanditStep
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
@@ -37,11 +37,11 @@ class BCOGD(CompositeDescent):
         self.point = self.point.clip(*self._box)
 
     def decide(self, obs: Observation) -> Array:
-        self.trial = self.draw_direction()
-        self._sent = self.point + self.delta * self.trial
+        self.memo = self.draw_direction()
+        self._sent = self.point + self.delta * self.memo
         return self._sent
 
-    def study(self, lesson: Lesson) -> None:
+    def take_step(self, feedback: Feedback) -> None:
         self.record(self._sent, self.task.nominal_response)
-        gradient = one_point_gradient(self.loss(lesson.obs), lesson.trial, self.delta)
-        self.descend(lesson, gradient, self.step_size, self._box)
+        gradient = one_point_gradient(self.loss(feedback.obs), feedback.memo, self.delta)
+        self.descend(feedback, gradient, self.step_size, self._box)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from setpoint_gym.agents.oco.delayed_feedback import Feedback
 from setpoint_gym.agents.oco.descent import CompositeDescent, Setting
-from setpoint_gym.agents.oco.pairing import Lesson
 from setpoint_gym.agents.oco.step_sizes import FullStep, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
@@ -33,8 +33,8 @@ class COGD(CompositeDescent):
     def decide(self, obs: Observation) -> Array:
         return self.point
 
-    def study(self, lesson: Lesson) -> None:
-        response = lesson.obs["response"].astype(float)
+    def take_step(self, feedback: Feedback) -> None:
+        response = feedback.obs["response"].astype(float)
         self.record(self.point, response)
-        step_size = self._rule.capped(self.step_size, response, lesson.delay_rounds)
-        self.descend(lesson, self.gradient(lesson.obs, response), step_size, self.box)
+        step_size = self._rule.capped(self.step_size, response, feedback.delay_rounds)
+        self.descend(feedback, self.gradient(feedback.obs, response), step_size, self.box)

@@ -1,4 +1,4 @@
-"""What the gradient agents share: their arguments, the composite update and the two ways to get a gradient."""
+"""The base class of the gradient agents: the proximal step, the loss, and its exact and one-point gradients."""
 
 import math
 from dataclasses import InitVar, dataclass
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent, regulariser_weights, tracking_error
-from setpoint_gym.agents.oco.pairing import Lesson, Pairing
+from setpoint_gym.agents.oco.delayed_feedback import DelayedFeedback, Feedback
 from setpoint_gym.agents.oco.step_sizes import BanditStep, FullStep
 from setpoint_gym.checks import Array
 from setpoint_gym.objective import MeanSignal
@@ -45,7 +45,7 @@ def one_point_gradient(loss: Array, direction: Array, delta: Array | float) -> A
 class CompositeDescent(BatchAgent):
     """Holds the iterate μ_t and evaluates f_t = (s_t − c_tᵀμ)² + ρ‖⟨μ⟩_t‖² at the signals that were sent.
 
-    A subclass lists its further arguments as fields, and writes `configure`, `decide` and `study`.
+    A subclass lists its further arguments as fields, and writes `configure`, `decide` and `take_step`.
     """
 
     env: InitVar[Any]
@@ -66,23 +66,23 @@ class CompositeDescent(BatchAgent):
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         self.point = np.zeros((self.batch, self.size))
         self.box = self.point + self.low, self.point + self.high
-        self.trial: Array | None = None  # `decide` may put here what `study` needs back with this round's report
-        self._mean = self._lessons_mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
-        self._pairing: Pairing | None = None
+        self.memo: Array | None = None  # `decide` may put here what `take_step` needs back with this round's report
+        self._mean = self._reported_mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
+        self._delayed: DelayedFeedback | None = None
 
     def learn(self, obs: Observation) -> None:
         # Remembering past rounds takes as long as a step does, so it begins with the first report that needs it.
-        if self._pairing is None and (self._commands_are_late or "age" in obs or not _is_finite(obs)):
-            self._pairing = Pairing(self.task, self.batch)
-        self.study(self._pairing.lesson(obs, self.trial) if self._pairing else Lesson(obs, self.trial))
+        if self._delayed is None and (self._commands_are_late or "age" in obs or not _is_finite(obs)):
+            self._delayed = DelayedFeedback(self.task, self.batch)
+        self.take_step(self._delayed.pair(obs, self.memo) if self._delayed else Feedback(obs, self.memo))
 
-    def study(self, lesson: Lesson) -> None:
-        """Record the round just played, and take a step on what the lesson says about its own round."""
+    def take_step(self, feedback: Feedback) -> None:
+        """Record the round just played, and take a step on what the feedback says about its own round."""
         raise NotImplementedError
 
-    def descend(self, lesson: Lesson, gradient: Array, step_size: Array | float, box: Bounds) -> None:
-        """Take the composite step, except where the lesson is not usable."""
-        self.point = proximal_step(self.point, gradient, step_size * lesson.usable, self.sparsity_weight, box)
+    def descend(self, feedback: Feedback, gradient: Array, step_size: Array | float, box: Bounds) -> None:
+        """Take the composite step, except where the feedback is not usable."""
+        self.point = proximal_step(self.point, gradient, step_size * feedback.usable, self.sparsity_weight, box)
 
     def shrunken_box(self, delta: Array | float) -> Bounds:
         """Return K^δ, from which a probe of length δ stays inside the box."""
@@ -97,12 +97,12 @@ class CompositeDescent(BatchAgent):
         """Count the signals of the round just played in ⟨μ⟩. Call it before `loss` or `gradient`."""
         if self.mean_weight:
             self._mean.add(sent, response)
-            if self._pairing:
-                self._lessons_mean = self._pairing.past_mean(self._mean)
+            if self._delayed:
+                self._reported_mean = self._delayed.past_mean(self._mean)
 
     def loss(self, obs: Observation) -> Array:
         """Return f_t, (batch, 1)."""
-        loss, mean = tracking_error(obs) ** 2, self._lessons_mean
+        loss, mean = tracking_error(obs) ** 2, self._reported_mean
         if self.mean_weight:
             loss += self.mean_weight * (np.vecdot(mean.total, mean.total)[:, None] / mean.rounds**2)
         return loss
@@ -111,7 +111,7 @@ class CompositeDescent(BatchAgent):
         """Return ∇f_t = −2c_t(s_t − c_tᵀμ) + (2ρ / t)⟨μ⟩_t, (batch, d)."""
         gradient = -2.0 * tracking_error(obs) * response
         if self.mean_weight:
-            gradient += self._lessons_mean.gradient(response, self.mean_weight)
+            gradient += self._reported_mean.gradient(response, self.mean_weight)
         return gradient
 
 

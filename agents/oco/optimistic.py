@@ -1,4 +1,4 @@
-"""Optimistic COGD, for every feedback type.
+"""Optimistic COGD: gradient descent that also follows a forecast of the setpoint, for every feedback type.
 
 It is optimistic mirror descent (Rakhlin and Sridharan, 2013) in the form with one composite step a round (Joulani,
 György and Szepesvári, 2017), for the guess M_t = −h_t / η.
@@ -9,13 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from setpoint_gym.agents.estimation.forecast import Forecaster
+from setpoint_gym.agents.estimation.nominal import Nominal
+from setpoint_gym.agents.estimation.regression import Feature, Regression
+from setpoint_gym.agents.oco.delayed_feedback import Feedback
 from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, proximal_step
-from setpoint_gym.agents.oco.hint import Hinter
-from setpoint_gym.agents.oco.pairing import Lesson
 from setpoint_gym.agents.oco.step_sizes import check_constants, optimistic_step
 from setpoint_gym.checks import Array
-from setpoint_gym.task import last_loads
+from setpoint_gym.device_facts import device_facts
+from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
+
+STRENGTH = Feature("kW delivered for each nominal kW", mean=1.0, spread=0.3)
+STRENGTH_LIMITS = (0.3, 4.0)
+MEMORY_ROUNDS = 200
 
 
 @dataclass(eq=False, kw_only=True)
@@ -56,16 +63,16 @@ class OptimisticCOGD(CompositeDescent):
 
     def learn(self, obs: Observation) -> None:
         self._hinter.forecaster.update(obs)
-        self.trial = self._hinter.nominal_kw(self._sent)
+        self.memo = self._hinter.nominal_kw(self._sent)
         super().learn(obs)
 
-    def study(self, lesson: Lesson) -> None:
-        response = self._known_response(lesson.obs)
+    def take_step(self, feedback: Feedback) -> None:
+        response = self._known_response(feedback.obs)
         self.record(self._sent, response)
-        self._gradient = self.gradient(lesson.obs, response)
-        step_size = self.step_size or optimistic_step(self.task, self._hinter.nominal, response, lesson.delay_rounds)
-        self._step = np.where(lesson.usable, step_size, 0)
-        self._hinter.fit_strength(lesson)
+        self._gradient = self.gradient(feedback.obs, response)
+        step_size = self.step_size or optimistic_step(self.task, self._hinter.nominal, response, feedback.delay_rounds)
+        self._step = np.where(feedback.usable, step_size, 0)
+        self._hinter.fit_strength(feedback)
 
     def _known_response(self, obs: Observation) -> Array:
         """Return c_t, (batch, d): measured where the report shows it, and nominal elsewhere."""
@@ -73,3 +80,32 @@ class OptimisticCOGD(CompositeDescent):
         if "response" in obs:
             response[:, self._metered] = np.where(obs.get("observed", 1), obs["response"], response[:, self._metered])
         return response
+
+
+class Hinter:
+    """Divides the forecast setpoint by what a signal of ±1 gives: the nominal kW, times the fleet's fitted strength."""
+
+    def __init__(self, task: Task, batch: int) -> None:
+        self._task = task
+        self.nominal, self.forecaster = Nominal(task, batch), Forecaster(batch, task.setpoint_scale)
+        self._delay_shares = task.link.command_delay_shares(task.step_seconds)[: task.horizon, None]
+        offset = Feature("kW delivered unasked", mean=0.0, spread=0.3 * task.setpoint_scale)
+        self._fit = Regression.on([STRENGTH, offset], batch, 0.05 * task.setpoint_scale, MEMORY_ROUNDS)
+
+    def hint(self, obs: Observation) -> Array:
+        """Return h, (batch, d), for the setpoint that the coming round's commands will meet when they arrive."""
+        self.nominal.follow(obs)
+        target_kw = self.forecaster.predict(obs, len(self._delay_shares)) @ self._delay_shares
+        level = self.nominal.signal_for(target_kw / self._fit.weights[:, :1].clip(*STRENGTH_LIMITS))
+        return np.where(self.nominal.resting, 0, level).clip(self._task.action_space.low, self._task.action_space.high)
+
+    def nominal_kw(self, signal: Array) -> Array:
+        """Return what an average fleet delivers for the signals (batch, d) in the coming round, (batch, 1)."""
+        return self.nominal.kw_for(signal).sum(axis=1, keepdims=True) / self._task.n_loads
+
+    def fit_strength(self, feedback: Feedback) -> None:
+        """Compare the delivered power with the feedback's memo, which is the `nominal_kw` of the signals behind it."""
+        if device_facts(self._task).switching:
+            return  # locked units answer late, so they would look weaker than they are
+        features = np.hstack([feedback.memo, np.ones_like(feedback.memo)])
+        self._fit.add(features, feedback.obs["delivered"], feedback.usable)

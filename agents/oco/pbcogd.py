@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from setpoint_gym.agents.oco.delayed_feedback import Feedback
 from setpoint_gym.agents.oco.descent import MixedDescent, Setting, one_point_gradient
-from setpoint_gym.agents.oco.pairing import Lesson
 from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.feedback import DEFAULT_N_OBSERVED, check_n_observed
@@ -46,21 +46,21 @@ class PBCOGD(MixedDescent):
         self.point = self.point.clip(*self._box)
 
     def decide(self, obs: Observation) -> Array:
-        self.trial = self.draw_direction(self._hidden)
+        self.memo = self.draw_direction(self._hidden)
         self._sent = self.point.copy()
-        self._sent[:, self._hidden] += self.delta * self.trial
+        self._sent[:, self._hidden] += self.delta * self.memo
         return self._sent
 
-    def study(self, lesson: Lesson) -> None:
-        measured = lesson.obs["response"].take(self._read, axis=1).astype(float)
+    def take_step(self, feedback: Feedback) -> None:
+        measured = feedback.obs["response"].take(self._read, axis=1).astype(float)
         response = np.tile(self.task.nominal_response, (self.batch, 1))
         response[:, self._metered] = measured
         self.record(self._sent, response)
-        gradient = self.gradient(lesson.obs, response)
-        gradient[:, self._hidden] = one_point_gradient(self.loss(lesson.obs), lesson.trial, self.delta)
+        gradient = self.gradient(feedback.obs, response)
+        gradient[:, self._hidden] = one_point_gradient(self.loss(feedback.obs), feedback.memo, self.delta)
         step_size = np.full(gradient.shape, self.step_size_bandit)
-        step_size[:, self._metered] = self._full.capped(self.step_size_full, measured, lesson.delay_rounds)
-        self.descend(lesson, gradient, step_size, self._box)
+        step_size[:, self._metered] = self._full.capped(self.step_size_full, measured, feedback.delay_rounds)
+        self.descend(feedback, gradient, step_size, self._box)
 
     def _choose_meters(self) -> None:
         """Split the action's entries into `_metered` and `_hidden`. `_read` finds the former in a report."""

@@ -11,9 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from setpoint_gym.agents.estimation.filter_gain import noise_kw
 from setpoint_gym.agents.estimation.nominal import Nominal
-from setpoint_gym.agents.estimation.trust import noise_kw
-from setpoint_gym.agents.oco.pairing import loop_delay_rounds
+from setpoint_gym.agents.oco.delayed_feedback import loop_delay_rounds
 from setpoint_gym.agents.tuning import tuning_for
 from setpoint_gym.checks import Array, check_number
 from setpoint_gym.device_facts import device_facts
@@ -24,7 +24,7 @@ BANDIT_CHI = 5.5e4
 LOSS_BOUND_FACTOR = 4040.0
 LARGEST_LOOP_GAIN = 0.8  # a full-feedback step diverges from η‖c‖² = 1
 OPTIMISTIC_LOOP_GAIN = 0.2  # the hint follows the setpoint, so the step only has to mend what the hint gets wrong
-THERMOSTAT_SHARE = 0.3  # units with their own thermostat soon fill up, so only this share of their room above lasts
+WATER_HEATER_SHARE = 0.3  # water heaters soon fill up, so only this share of their room above lasts
 
 
 def full_chi(task: Task) -> float:
@@ -69,7 +69,7 @@ def optimistic_step(task: Task, nominal: Nominal, response: Array, delay_rounds:
     """
     usual = nominal.response
     squared_norm = np.maximum(np.vecdot(usual, usual), np.vecdot(response, response))[:, None]
-    up_kw = nominal.up_kw * (THERMOSTAT_SHARE if device_facts(task).is_water_heater else 1)
+    up_kw = nominal.up_kw * (WATER_HEATER_SHARE if device_facts(task).is_water_heater else 1)
     asymmetry = np.maximum(1, np.maximum(up_kw, nominal.down_kw) / usual.sum(axis=1, keepdims=True))
     return OPTIMISTIC_LOOP_GAIN / (noise_penalty(task) * (2 * delay_rounds + 1) * squared_norm * asymmetry)
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from setpoint_gym.agents.estimation.filter_gain import noise_share
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.reports import History, Report
 from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
-from setpoint_gym.agents.estimation.trust import noise_share
 from setpoint_gym.agents.stack.ranking import fill
 from setpoint_gym.agents.stack.twin import Outlook, Twin
 from setpoint_gym.agents.stack.unit_model import UnitModel
@@ -60,8 +60,8 @@ class SwitchStack:
         self.units = UnitModel(task, batch)
         self.twin = Twin(self.units.parameters, self.units.idle_period(task))
         sees_all = task.feedback == "full" and not noise_share(task)
-        trust = 1.0 if sees_all else None  # with None, the tracker chooses how far to trust a report
-        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, trust, move_cost=MOVE_COST)
+        filter_gain = 1.0 if sees_all else None  # with None, the tracker tunes it
+        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, filter_gain, move_cost=MOVE_COST)
         self._metered = MeteredMoves(self.tracker, batch)
         self._command: Array = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
         self._steered: Array = np.zeros(shape, np.float32)  # 1 for a unit that is taken over and has not opted out

@@ -17,10 +17,22 @@ import numpy as np
 
 PACKAGE = "setpoint_gym."
 
-RENAMED_CLASSES: dict[str, str] = {}
+RENAMED_CLASSES: dict[str, str] = {
+    "trust.Trust": "agents.estimation.filter_gain.GainTuning",
+    "tracker._Lesson": "agents.estimation.tracker._Sample",
+    "hint.Hinter": "agents.oco.optimistic.Hinter",
+    "pairing.Pairing": "agents.oco.delayed_feedback.DelayedFeedback",
+}
 """The end of a class's or function's old path, such as "Name" or "module.Name", and its path today."""
 
-RENAMED_ATTRIBUTES: dict[str, str] = {}
+RENAMED_ATTRIBUTES: dict[str, str] = {
+    "Tracker._trust": "_gain_tuning",
+    "Tracker._tunes_trust": "_tunes_gain",
+    "Tracker._lesson": "_sample",
+    "CompositeDescent.trial": "memo",
+    "CompositeDescent._pairing": "_delayed",
+    "CompositeDescent._lessons_mean": "_reported_mean",
+}
 """A "Class.old_name", and the attribute's name today."""
 
 ADDED_ATTRIBUTES: dict[str, Any] = {
@@ -32,10 +44,36 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     ),
     "ChangeLearner._even_room_kw": 0.0,  # format 1 does not stretch its signals
     "ChangeLearner._meter_variance": 0.0,
+    "Dispatcher.nominal": lambda agent: _today("agents.estimation.nominal.Nominal")(agent.task, agent.batch),
+    "Dispatcher.hold_rounds": 1,
+    "Dispatcher._chosen": 0.0,
+    "Dispatcher._misses": 0,
+    "Dispatcher._earlier_misses": 0,
+    "Forecaster._capacity_kw": None,
+    "MeteredMoves._doubted": 0.0,
+    "Tracker.noise_share": 0.0,
+    "Tracker._gain_tuning": lambda tracker: _today("agents.estimation.filter_gain.GainTuning")(),
+    "Tracker._sample": lambda tracker: _today("agents.estimation.tracker._Sample")(
+        np.zeros(tracker.gains.shape), *np.zeros((2, len(tracker.gains), 1))
+    ),
 }
 """A "Class.name", and the value for an object that lacks it, or a function of that object. Rows apply in order."""
 
-CONVERSIONS: dict[str, Callable[[Any], None]] = {}
+
+def _name_the_filter_gain(tracker: Any) -> None:
+    """Two fields of its state had other names. Their order is the same."""
+    tracker._state = tracker._state.view(_today("agents.estimation.tracker._STATE"))
+
+
+def _name_the_memos(delayed: Any) -> None:
+    if "trial" in delayed._histories:
+        delayed._histories["memo"] = delayed._histories.pop("trial")
+
+
+CONVERSIONS: dict[str, Callable[[Any], None]] = {
+    "Tracker": _name_the_filter_gain,
+    "DelayedFeedback": _name_the_memos,
+}
 """A class, and a function that changes its objects in place where no row above can. These come last."""
 
 

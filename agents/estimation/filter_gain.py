@@ -1,4 +1,7 @@
-"""How much of a report's surprise to take as lasting, by the link and the kind of load."""
+"""The tracker's filter gain, chosen by the link and the kind of load.
+
+As in a Kalman filter, it is the share of the innovation (reported minus expected total) that the estimate takes in.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,12 +14,12 @@ from setpoint_gym.task import Task
 MISS_SHARE = 0.03  # of the setpoint's scale: by how much the total changes in a round, beyond what was expected
 WANDER_SECONDS = 300  # in about this time, on/off units change the total by as much as it wanders in all
 WIDE_SPREAD_ROUNDS = 30
-THERMOSTAT_TRUST = 0.35
-LOCKED_TRUST = 0.5  # where the total wanders by as much as the setpoint's scale
+WATER_HEATER_GAIN = 0.35
+LOCKED_GAIN = 0.5  # where the total wanders by as much as the setpoint's scale
 
 
-class Trust(NamedTuple):
-    """The share begins at `first`, and each report moves it by about `step`, between `least` and `most`."""
+class GainTuning(NamedTuple):
+    """The gain begins at `first`, and each report moves it by about `step`, between `least` and `most`."""
 
     first: float = 0.8
     least: float = 0.15
@@ -24,42 +27,42 @@ class Trust(NamedTuple):
     step: float = 0.02
 
 
-def trust_for(task: Task, most: float = 1.0) -> Trust:
+def gain_tuning(task: Task, most: float = 1.0) -> GainTuning:
     """Begin no higher than the meter's noise allows, and move in proportion."""
-    usual = Trust()
+    usual = GainTuning()
     first = min(usual.first, kalman_gain(task), most)
-    return Trust(first, min(usual.least, first / 2), most, usual.step * first / usual.first)
+    return GainTuning(first, min(usual.least, first / 2), most, usual.step * first / usual.first)
 
 
 def kalman_gain(task: Task) -> float:
-    """Return the best trust if the total walks at random, and is read with the noise of `task.link`."""
+    """Return the steady-state Kalman gain if the total walks at random, and is read with the noise of `task.link`."""
     walk_variance = (MISS_SHARE * task.setpoint_scale) ** 2 + wander_kw(task) ** 2 * task.step_seconds / WANDER_SECONDS
     return 2 / (1 + math.sqrt(1 + 4 * noise_kw(task) ** 2 / max(walk_variance, 1e-12)))
 
 
 def noise_share(task: Task) -> float:
-    """Return the share of a surprise that is the meter's noise, or 0 where that is the smaller part."""
+    """Return the share of an innovation that is the meter's noise, or 0 where that is the smaller part."""
     share = 1 - kalman_gain(task)
     return share if share > 0.5 else 0.0
 
 
-def most_trust(task: Task) -> float:
-    """Return the most that pays for one shared signal. Over a late link, much of a surprise has passed by itself.
+def largest_gain(task: Task) -> float:
+    """Return the largest gain that pays for one shared signal. Over a late link, an error has partly passed by itself.
 
-    Locked units also answer late, which looks like a surprise, and to chase that overshoots. So with lockouts, trust
+    Locked units also answer late, which looks like an error, and to chase that overshoots. So with lockouts, the gain
     goes by how much the fleet wanders, and is less where a move is easier to make than to take back.
     """
     if not _has_lockouts(task):
         is_delayed = task.link.meter_delay_seconds or task.link.command_delay_seconds
-        return THERMOSTAT_TRUST if device_facts(task).is_water_heater and is_delayed else 1.0
+        return WATER_HEATER_GAIN if device_facts(task).is_water_heater and is_delayed else 1.0
     up_kw, down_kw = task.nominal_range_kw
     symmetry = 4 * up_kw * down_kw / (up_kw + down_kw) ** 2
-    trust = LOCKED_TRUST * symmetry * wander_kw(task) / max(task.setpoint_scale, 1e-9)
-    return min(max(trust, lockout_caution(task)), 1.0)
+    gain = LOCKED_GAIN * symmetry * wander_kw(task) / max(task.setpoint_scale, 1e-9)
+    return min(max(gain, lockout_caution(task)), 1.0)
 
 
 def lockout_caution(task: Task) -> float:
-    """Return from 0 to 1 how far a loop with lockouts is kept calm by small moves, and not by low trust.
+    """Return from 0 to 1 how far a loop with lockouts is kept calm by small moves, and not by a low gain.
 
     Small moves also slow the answer to the setpoint, so they are for delays that differ widely, or were not promised.
     """

@@ -12,13 +12,13 @@ from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
 
-class Lesson(NamedTuple):
+class Feedback(NamedTuple):
     """What an agent can learn from after a round."""
 
     obs: Observation
     """The newest report, with the setpoint of the round that it describes."""
-    trial: Any
-    """What the agent tried in the signals behind that report, such as a probe's direction."""
+    memo: Any
+    """The agent's `memo` from the round that sent the signals behind that report, such as a probe's direction."""
     delay_rounds: Array | float = 0.0
     """How long ago those signals were sent, (batch, 1)."""
     usable: Array | bool = True
@@ -36,8 +36,8 @@ def loop_delay_rounds(task: Task) -> float:
     return task.link.meter_delay_rounds(task.step_seconds) + command_delay_rounds(task)
 
 
-class Pairing:
-    """Remembers the recent rounds. Call `lesson` once after every round, and then `past_mean` if it is needed."""
+class DelayedFeedback:
+    """Remembers the recent rounds. Call `pair` once after every round, and then `past_mean` if it is needed."""
 
     def __init__(self, task: Task, batch: int) -> None:
         self._inbox = Inbox(task, batch)
@@ -46,8 +46,8 @@ class Pairing:
         self._nominal = task.nominal_response[last_loads(task.n_metered, task.n_loads, len(task.nominal_response))]
         self._histories: dict[str, History] = {}
 
-    def lesson(self, obs: Observation, trial: Array | None) -> Lesson:
-        """Take in the round just played and what was tried in it, and return what its report teaches."""
+    def pair(self, obs: Observation, memo: Array | None) -> Feedback:
+        """Take in the round just played and the agent's memo of it, and return the feedback in its report."""
         report = self._inbox.open(obs)
         self._age = report.age
         setpoint = self._remember("setpoint", obs["setpoint"]).at(report.age)
@@ -56,15 +56,15 @@ class Pairing:
         if "response" in obs:
             # One broken meter must not stop the learning, so the average load stands in for it.
             paired["response"] = np.where(usable & np.isfinite(obs["response"]), obs["response"], self._nominal)
-        if trial is not None:
-            # No load's own command delay is known, so each past trial counts by the share of loads that acted on it.
-            trials = self._remember("trial", trial)
-            weighted = [share * trials.at(report.age + delay) for delay, share in enumerate(self._shares) if share]
-            trial = sum(weighted, np.zeros_like(trial))
-        return Lesson(paired, trial, report.age + self._command_delay, usable)
+        if memo is not None:
+            # No load's own command delay is known, so each past memo counts by the share of loads that acted on it.
+            memos = self._remember("memo", memo)
+            weighted = [share * memos.at(report.age + delay) for delay, share in enumerate(self._shares) if share]
+            memo = sum(weighted, np.zeros_like(memo))
+        return Feedback(paired, memo, report.age + self._command_delay, usable)
 
     def past_mean(self, mean: MeanSignal) -> MeanSignal:
-        """Take in ⟨μ⟩ of the round just played, and return it as it was in the round of the newest lesson."""
+        """Take in ⟨μ⟩ of the round just played, and return it as it was in the round of the newest feedback."""
         past: Any = copy.copy(mean)
         past.total, past.rounds = self._remember("mean", mean.total).at(self._age), mean.rounds - self._age
         return past
