@@ -1,1 +1,1 @@
-"""BeliefStack: a particle filter for each on/off unit, and a dispatch that plans on what the filters expect."""
+"""`BeliefStack`. `agent` runs it, `filter` is its particle filter, and `dispatch` chooses the signals."""

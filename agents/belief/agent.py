@@ -1,17 +1,18 @@
-"""An agent for on/off units that learns each of them."""
+"""`BeliefStack`: a particle filter for each on/off unit, and a dispatch on what the filters predict."""
 
 from typing import Any
 
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent, UnfitAgentError
-from setpoint_gym.agents.belief.beliefs import Beliefs
 from setpoint_gym.agents.belief.dispatch import dispatch
-from setpoint_gym.agents.belief.variants import BLOCK, WIDTH
+from setpoint_gym.agents.belief.filter import ParticleFilter
+from setpoint_gym.agents.belief.particles import BLOCK, WIDTH
 from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.stack.switch_stack import FIRST_SHARE, TAKEOVER_SECONDS
 from setpoint_gym.checks import Array, check_count
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.memory import check_fits
 from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
@@ -20,27 +21,27 @@ PLANNED_ROUNDS = 1  # beyond the slowest command
 
 
 class BeliefStack(BatchAgent):
-    """Keep a weighted set of variants of each on/off unit, and switch the units whose variants promise most.
+    """Follow each on/off unit with a particle filter, and switch the units that are predicted to help most.
 
-    Every report of the total, and every reading of a unit, shifts the weight to the variants that foresaw it. So it
+    Every report of the total, and every reading of a unit, shifts the weight to the particles that foresaw it. So it
     learns each unit's power, temperature, lockout and delay, and needs a reading only now and then.
 
-    `variants`, for each unit, trades time and memory for accuracy. It is rounded up to a multiple of 32.
-    It ignores the regularisers. See docs/belief-stack.md.
+    `variants` is the number of particles for each unit, rounded up to a multiple of 32. It trades time and memory for
+    accuracy. The agent ignores the regularisers. See docs/belief-stack.md.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCLPilot-bernoulli-v0", BeliefStack, seeds=2, horizon=360)) > 0.85
     True
     """
 
-    beliefs: Beliefs
+    filter: ParticleFilter
     _steered_rounds: Array  # since the units were last left alone, (batch, 1)
     _out_of_reach: Array  # (batch, N)
 
     def __init__(self, env: Any, seed: Seeds = None, *, variants: int = 128) -> None:
         super().__init__(env, seed)
         check_count("variants", variants)
-        if not self.task.device.get("switching"):
+        if not device_facts(self.task).switching:
             raise UnfitAgentError(
                 f"BeliefStack is for units that switch on and off, and those of this {self.task.fleet} fleet do not; "
                 "use priority-stack"
@@ -50,7 +51,7 @@ class BeliefStack(BatchAgent):
         check_fits(f"variants={variants} for {n_units:,} units", n_units * self._blocks * BLOCK.itemsize)
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
-        self.beliefs = Beliefs(self.task, self.rngs, self._blocks)
+        self.filter = ParticleFilter(self.task, self.rngs, self._blocks)
         self._begin(obs)
 
     def resume(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
@@ -61,16 +62,16 @@ class BeliefStack(BatchAgent):
             self.reset(obs, info)
 
     def decide(self, obs: Observation) -> Array:
-        task, beliefs = self.task, self.beliefs
+        task = self.task
         self._nominal.follow(obs)
-        beliefs.follow(obs, self._nominal)
-        held, taken = beliefs.sent.before(0), self._units_taken_over()
+        self.filter.follow(obs, self._nominal)
+        held, taken = self.filter.sent.before(0), self._units_taken_over()
         stop_and_run = np.array([-taken, taken])
-        rounds = beliefs.rules.longest_delay + PLANNED_ROUNDS
-        base_kw, outlook = beliefs.look_ahead(np.where(self._out_of_reach, held, stop_and_run), rounds)
+        rounds = self.filter.model.longest_delay + PLANNED_ROUNDS
+        base_kw, prediction = self.filter.look_ahead(np.where(self._out_of_reach, held, stop_and_run), rounds)
         sold_kw = obs.get("capacity_kw", np.zeros((self.batch, 1)))
         capacity_kw = np.where(sold_kw > 0, sold_kw, task.setpoint_scale)
-        run = dispatch(task, outlook, self._forecaster.predict(obs, rounds), base_kw, capacity_kw, held)
+        run = dispatch(task, prediction, self._forecaster.predict(obs, rounds), base_kw, capacity_kw, held)
         self._signal = np.where(run, taken, -taken)
         return self._signal
 
@@ -82,7 +83,7 @@ class BeliefStack(BatchAgent):
 
     def learn(self, obs: Observation) -> None:
         self._forecaster.update(obs)
-        self.beliefs.observe(self._signal, obs)
+        self.filter.observe(self._signal, obs)
         self._steered_rounds = np.where(self._nominal.resting, 0, self._steered_rounds + 1)
         self._out_of_reach &= self._amended
         self._amended = False
@@ -93,7 +94,7 @@ class BeliefStack(BatchAgent):
             Nominal(self.task, self.batch),
         )
         self._nominal.follow(obs)
-        self.beliefs.begin(obs, self._nominal)
+        self.filter.begin(obs, self._nominal)
         self._steered_rounds = np.zeros((self.batch, 1), int)
         self._out_of_reach, self._amended = np.zeros((self.batch, self.task.n_loads), bool), False
 
@@ -101,5 +102,5 @@ class BeliefStack(BatchAgent):
         """Return 1 for the units that get a signal. Unread ones join a few at a time, or all would lock at once."""
         task = self.task
         count = (FIRST_SHARE + self._steered_rounds * task.step_seconds / TAKEOVER_SECONDS) * task.n_loads
-        count = np.maximum(count, task.n_metered * self.beliefs.readings.are_fresh[:, None])
+        count = np.maximum(count, task.n_metered * self.filter.readings.are_fresh[:, None])
         return ((np.arange(task.n_loads) >= task.n_loads - count) & ~self._nominal.resting).astype(np.float32)

@@ -1,4 +1,6 @@
-"""Choose which units to tell to run. Over the next few rounds, the choice minimises
+"""Choose which units to tell to run, by a local search on the filter's predictions.
+
+Over the next few rounds, the choice minimises
 
     the mean of (setpoint − expected total)² + Σ over the units that are told to run of their `run_costs`.
 
@@ -7,9 +9,10 @@ The costs stand for what comes after those rounds. They are in kW², through a p
 
 import numpy as np
 
-from setpoint_gym.agents.belief.physics import RUN, STOP, Outlook
+from setpoint_gym.agents.belief.physics import RUN, STOP, Prediction
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled_with
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 
 GROUP = 128  # a larger fleet is dispatched in groups of at most this many units, so that time grows linearly
@@ -20,40 +23,42 @@ NEED = 0.06  # a reward for running, times the need
 SLOW_WEIGHT = 1.2  # the slow part of a temperature counts more in the need, because it lasts
 COMFORT = 0.7  # for coming near the edge of the band, where the thermostat takes over
 LOCKOUT_PER_MINUTE = 0.046  # for a switch, because a locked unit cannot help
-PROMPTNESS = 0.03  # more for a switch of a unit that hears sooner than the others, so that it is kept for surprises
+PROMPTNESS = 0.03  # more for a switch of a unit with a short command delay, so that it is kept for surprises
 WEAR = 0.06  # the least for a switch
-LOYALTY = 0.006  # a reward for keeping a signal, or following the need, where neither makes a difference yet
+PERSISTENCE = 0.006  # a reward for keeping a signal, or following the need, where neither makes a difference yet
 RISK = 2.0  # the factor on the variance of a unit's power, which needs no price
 # A tank's heat is also its reserve against the next draw, and it has no lockout to hold its switching down.
 TANK_NEED, TANK_WEAR = 0.35, 0.15
 
 
-def dispatch(task: Task, outlook: Outlook, wanted_kw: Array, base_kw: Array, capacity_kw: Array, held: Array) -> Array:
+def dispatch(
+    task: Task, prediction: Prediction, wanted_kw: Array, base_kw: Array, capacity_kw: Array, held: Array
+) -> Array:
     """Return which units to tell to run, (batch, N), starting from the signals that they have `held`.
 
-    The setpoints `wanted_kw`, and `base_kw` to which the outlook's changes add, are (batch, rounds).
+    The setpoints `wanted_kw`, and `base_kw` to which the prediction's changes add, are (batch, rounds).
     """
-    run, (if_stop, if_run) = held > 0, outlook.change_kw
+    run, (if_stop, if_run) = held > 0, prediction.change_kw
     lacking_kw = AIM * wanted_kw - base_kw - np.where(run[:, None], if_run, if_stop).sum(axis=2)
     effect_kw = if_run - if_stop
     rounds = np.maximum(effect_kw.any(axis=2).sum(axis=1, keepdims=True), 1)  # in which the choice can show
     price_kw = capacity_kw / max(task.n_loads / 100, 1)
-    costs = rounds * run_costs(task, outlook, effect_kw.sum(axis=1) / rounds, price_kw, held)
+    costs = rounds * run_costs(task, prediction, effect_kw.sum(axis=1) / rounds, price_kw, held)
     _flip_while_it_pays(effect_kw, costs.astype(np.float32), lacking_kw, -(-task.n_loads // GROUP), run)
     return run
 
 
-def run_costs(task: Task, outlook: Outlook, effect_kw: Array, price_kw: Array, held: Array) -> Array:
+def run_costs(task: Task, prediction: Prediction, effect_kw: Array, price_kw: Array, held: Array) -> Array:
     """Return what it costs to tell each unit to run rather than to stop, (batch, N). `effect_kw` is what that adds."""
-    slow, quick, lockout, delay = outlook.means
-    need_price, wear = (TANK_NEED, TANK_WEAR) if task.device.get("own_thermostat") else (NEED, WEAR)
+    slow, quick, lockout, delay = prediction.means
+    need_price, wear = (TANK_NEED, TANK_WEAR) if device_facts(task).is_water_heater else (NEED, WEAR)
     need = (SLOW_WEIGHT * slow + quick).clip(-3, 3)
     lead = (delay.mean(axis=1, keepdims=True) - delay).clip(-1, 1)
     per_switch = np.maximum(LOCKOUT_PER_MINUTE * lockout * task.step_seconds / 60 + PROMPTNESS * lead, wear)
-    strain = per_switch * outlook.switches + COMFORT * outlook.overshoot
+    strain = per_switch * prediction.switches + COMFORT * prediction.overshoot
     unit_kw = sum(task.nominal_range_kw) / task.n_loads
-    priced_kw = unit_kw * (strain[RUN] - strain[STOP] - LOYALTY * (held + need)) - need_price * need * effect_kw
-    return price_kw * priced_kw + RISK * (outlook.variance[RUN] - outlook.variance[STOP]).mean(axis=1)
+    priced_kw = unit_kw * (strain[RUN] - strain[STOP] - PERSISTENCE * (held + need)) - need_price * need * effect_kw
+    return price_kw * priced_kw + RISK * (prediction.variance[RUN] - prediction.variance[STOP]).mean(axis=1)
 
 
 @compiled_with(fastmath=True)

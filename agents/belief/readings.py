@@ -1,24 +1,26 @@
-"""Learn from a unit's own reading: whether it runs, is locked or has opted out, its power and its temperature.
+"""The measurement update from a unit's own reading.
 
-The three flags weigh the variants. The two numbers are so exact that hardly a variant would survive being weighed by
-them, so they move the variants instead, by an ensemble Kalman step. Then all are put in the state that was read.
+Three flags weigh the particles: whether the unit runs, is locked or has opted out. Its power and temperature are so
+exact that hardly a particle would survive being weighed by them. So they move the particles instead, by an ensemble
+Kalman step. Then all particles are put in the state that was read.
 """
 
 from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.belief.variants import FIELDS, TABLE, WIDTH
+from setpoint_gym.agents.belief.particles import FIELDS, TABLE, WIDTH
 from setpoint_gym.agents.estimation.reports import rows_read
 from setpoint_gym.agents.stack.unit_model import READINGS
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled_with
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
-WRONG_FLAG, WRONG_LOCK = np.float32(0.05), np.float32(0.2)  # the factors on the weight of a variant that is wrong
+WRONG_FLAG, WRONG_LOCK = np.float32(0.05), np.float32(0.2)  # the factors on the weight of a particle that is wrong
 POWER_ERROR = np.float32(0.03)  # σ, as a share of the power
-# σ of the temperature that a true variant would give, in units of the band: at once, and more for each unread round.
+# σ of the temperature that a true particle would give, in units of the band: at once, and more for each unread round.
 MODEL_ERROR, MODEL_ERROR_GROWTH = 0.005, 0.001
 MOST_SQUARED_SPREADS = np.float32(6)  # a reading that is further off, as after a draw of hot water, counts for less
 NEVER = 1000  # as rounds since the last reading
@@ -38,35 +40,35 @@ class Readings:
     @property
     def are_fresh(self) -> Array:
         """Whether the metered units were read so lately that their state is still known, (batch,)."""
-        return self._unread_rounds * self._task.step_seconds < self._task.device["carrier_seconds"]
+        return self._unread_rounds * self._task.step_seconds < device_facts(self._task).carrier_seconds
 
-    def observe(self, variants: Array, rounds: Array, usable: Array, obs: Observation) -> None:
-        """Take in a report's readings, if it has any. The variants have played `rounds` since the last call."""
-        device = self._task.device
+    def observe(self, particles: Array, rounds: Array, usable: Array, obs: Observation) -> None:
+        """Take in a report's readings, if it has any. The particles have played `rounds` since the last call."""
+        device = device_facts(self._task)
         self._unread_rounds += rounds
         seen = rows_read(obs, usable[:, None], READINGS)[:, 0]
         if seen.any():
-            sign = 1 if device["mode"] == "cooling" else -1
+            sign = 1 if device.mode == "cooling" else -1
             flags = obs["load_power"] > 0, obs["locked"] > 0, obs["response"] == 0
             numbers = np.array([obs["load_power"], sign * obs["load_state"]], np.float32)
-            error = device["comfort_band"] * (MODEL_ERROR + MODEL_ERROR_GROWTH * self._unread_rounds)
-            _read_flags(variants, seen, np.array(flags, np.float32), self._unread_rounds, self._last_was_read)
-            _read_numbers(variants, variants.view(TABLE), seen, numbers, error.astype(np.float32))
+            error = device.comfort_band * (MODEL_ERROR + MODEL_ERROR_GROWTH * self._unread_rounds)
+            _read_flags(particles, seen, np.array(flags, np.float32), self._unread_rounds, self._last_was_read)
+            _read_numbers(particles, particles.view(TABLE), seen, numbers, error.astype(np.float32))
             self._unread_rounds[seen] = 0
         np.copyto(self._last_was_read, seen, where=usable)
 
 
 @compiled_with(fastmath=True)
-def _read_flags(variants: Array, seen: Array, flags: Array, unread_rounds: Array, last_was_read: Array) -> None:
-    first = variants.shape[1] - flags.shape[2]  # the metered units are the last ones
+def _read_flags(particles: Array, seen: Array, flags: Array, unread_rounds: Array, last_was_read: Array) -> None:
+    first = particles.shape[1] - flags.shape[2]  # the metered units are the last ones
     for row in np.flatnonzero(seen):
         # Unless the report before was read too, what a reading corrects is an old error, and no change in the total.
         old_error = ZERO if last_was_read[row] else ONE
         for i in range(flags.shape[2]):
-            blocks, weights = variants[row, first + i], ZERO
-            on, locked, deaf = flags[0, row, i], flags[1, row, i] > 0, flags[2, row, i]
+            blocks, weights = particles[row, first + i], ZERO
+            on, locked, opted_out = flags[0, row, i], flags[1, row, i] > 0, flags[2, row, i]
             for b in range(len(blocks)):
-                weights += _match(blocks[b], on, locked, deaf, unread_rounds[row], old_error)
+                weights += _match(blocks[b], on, locked, opted_out, unread_rounds[row], old_error)
             for b in range(len(blocks)):
                 for k in range(WIDTH):
                     blocks[b].weight[k] /= weights
@@ -74,33 +76,33 @@ def _read_flags(variants: Array, seen: Array, flags: Array, unread_rounds: Array
 
 @compiled_with(fastmath=True)
 def _match(
-    block: Any, on: np.float32, locked: bool, deaf: np.float32, unread_rounds: np.float32, old_error: np.float32
+    block: Any, on: np.float32, locked: bool, opted_out: np.float32, unread_rounds: np.float32, old_error: np.float32
 ) -> np.float32:
-    """Weigh a block's variants by the flags, and correct those that are wrong. Return the sum of their weights."""
+    """Weigh a block's particles by the flags, and correct those that are wrong. Return the sum of their weights."""
     weights = ZERO
     for k in range(WIDTH):
         since, lockout = block.since[k], block.lockout[k]
         wrong_on, wrong_lock = block.on[k] != on, (since < lockout) != locked
         weight = block.weight[k] * (WRONG_FLAG if wrong_on else WRONG_LOCK if wrong_lock else ONE)
-        weight *= WRONG_FLAG if block.deaf[k] != deaf else ONE
+        weight *= WRONG_FLAG if block.opted_out[k] != opted_out else ONE
         weights += weight
 
-        # A switch that a variant has missed may have come at any time since the last reading.
+        # A switch that a particle has missed may have come at any time since the last reading.
         leeway = np.float32((k + 0.5) / WIDTH) * max(min(unread_rounds, lockout) - ONE, ZERO)
         since_if_locked = np.floor(ONE + leeway if wrong_on else lockout - HALF - leeway)
         corrected = since_if_locked if locked else np.ceil(lockout)
         block.since[k] = since + np.float32(wrong_on | wrong_lock) * (corrected - since)
         block.was_on[k] += old_error * (on - block.on[k])
-        block.on[k], block.deaf[k], block.weight[k] = on, deaf, weight
+        block.on[k], block.opted_out[k], block.weight[k] = on, opted_out, weight
     return weights
 
 
 @compiled_with(fastmath=True)
-def _read_numbers(variants: Array, tables: Array, seen: Array, numbers: Array, error: Array) -> None:
-    first, misses = variants.shape[1] - numbers.shape[2], np.empty(variants.shape[2], _MISSES)
+def _read_numbers(particles: Array, tables: Array, seen: Array, numbers: Array, error: Array) -> None:
+    first, misses = particles.shape[1] - numbers.shape[2], np.empty(particles.shape[2], _MISSES)
     for row in np.flatnonzero(seen):
         for i in range(numbers.shape[2]):
-            blocks, own_tables = variants[row, first + i], tables[row, first + i]
+            blocks, own_tables = particles[row, first + i], tables[row, first + i]
             power_kw, degrees = numbers[0, row, i], numbers[1, row, i]
             if power_kw > 0:
                 for b in range(len(blocks)):
@@ -119,7 +121,7 @@ def _read_numbers(variants: Array, tables: Array, seen: Array, numbers: Array, e
 
 @compiled_with(fastmath=True)
 def _kalman_step(tables: Any, misses: Any, error: np.float32) -> None:
-    """Move each MOVED field x of one unit's variants against their misses y, by the square-root form of the step:
+    """Move each MOVED field x of one unit's particles against their misses y, by the square-root form of the step:
 
     x ← x − cov(x, y) / S · (ȳ + (y − ȳ) / (1 + √(1 − var(y) / S))), with S = var(y) + error².
     """
@@ -131,8 +133,8 @@ def _kalman_step(tables: Any, misses: Any, error: np.float32) -> None:
         for k in range(WIDTH):
             misses[b].miss[k] -= mean
             variance += tables[b].cells[WEIGHT, k] * misses[b].miss[k] ** 2
-    doubt = max(variance + error * error, mean * mean / MOST_SQUARED_SPREADS)
-    narrowing = ONE / (ONE + np.sqrt(max(ONE - variance / doubt, ZERO)))
+    miss_variance = max(variance + error * error, mean * mean / MOST_SQUARED_SPREADS)
+    narrowing = ONE / (ONE + np.sqrt(max(ONE - variance / miss_variance, ZERO)))
     for field in MOVED:
         covariance, typical = ZERO, tables[0].cells[field, 0]
         for b in range(len(tables)):
@@ -142,5 +144,5 @@ def _kalman_step(tables: Any, misses: Any, error: np.float32) -> None:
         highest = ONE if field == SETTLING else np.float32(1e9)
         for b in range(len(tables)):
             for k in range(WIDTH):
-                moved = tables[b].cells[field, k] - covariance / doubt * (mean + narrowing * misses[b].miss[k])
+                moved = tables[b].cells[field, k] - covariance / miss_variance * (mean + narrowing * misses[b].miss[k])
                 tables[b].cells[field, k] = min(max(moved, lowest), highest)

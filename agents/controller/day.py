@@ -1,4 +1,4 @@
-"""The controller's clock, and what its description of the fleet says about the coming round."""
+"""The controller's clock, and the baseline, capacity and weather that it expects in the coming round."""
 
 import math
 import warnings

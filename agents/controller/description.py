@@ -1,4 +1,4 @@
-"""Turn a controller's description into an environment that is never played, and a day."""
+"""Turn a controller's `gym.make` arguments into its task and its clock. The environment is never played."""
 
 import dataclasses
 import warnings

@@ -1,4 +1,4 @@
-"""The controller: an agent's two verbs, for a caller who has a fleet and no environment."""
+"""`Controller`: the loop of `act` and `observe`, for a caller who has a real fleet and no environment."""
 
 import math
 import warnings

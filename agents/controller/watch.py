@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from setpoint_gym.checks import Array, Range
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 
 WINDOW_SECONDS, LONG_WINDOW_SECONDS = 900, 1680
@@ -83,7 +84,7 @@ class Watch:
     def wander_kw(self, up_kw: float, down_kw: float, baseline_kw: float, capacity_kw: float) -> float:
         """Return how far from 0 the reports may stray without any harm, for a fleet with that room and baseline."""
         # N units of power P that are each on with the chance d have a variance of N·P²·d·(1 − d).
-        cycling_kw = math.sqrt(up_kw * down_kw / self._task.n_loads) if self._task.device.get("switching") else 0.0
+        cycling_kw = math.sqrt(up_kw * down_kw / self._task.n_loads) if device_facts(self._task).switching else 0.0
         return math.hypot(max(cycling_kw, self._baseline_error * baseline_kw), self.noise_kw, HARMLESS * capacity_kw)
 
     def add_round(self, round_: Round) -> None:

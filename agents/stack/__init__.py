@@ -1,1 +1,1 @@
-"""`PriorityStack`: the agent, a stack for each kind of load, and what it believes about the loads."""
+"""`PriorityStack`. `agent` runs it, with `switch_stack` for on/off units and `charge_stack` for all other loads."""

@@ -1,4 +1,4 @@
-"""A priority stack, for the field fleets."""
+"""`PriorityStack`: forecast the setpoint, and meet it with the loads that are first in an order of priority."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.stack.charge_stack import ChargeStack
 from setpoint_gym.agents.stack.switch_stack import SwitchStack
 from setpoint_gym.checks import Array, check_number
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
 
@@ -25,8 +26,6 @@ class PriorityStack(Dispatcher):
     True
     """
 
-    signal_step: float | None = None
-
     def __init__(self, env: Any, seed: Seeds = None, *, signal_step: float | None = None) -> None:
         super().__init__(env, seed)
         if signal_step is not None:
@@ -37,7 +36,7 @@ class PriorityStack(Dispatcher):
         self._forecaster = Forecaster(self.batch, self.task.setpoint_scale)
         self._stack = (
             SwitchStack(self.task, self.batch)
-            if self.task.device.get("switching")
+            if device_facts(self.task).switching
             else ChargeStack(self.task, self.batch, self.signal_step)
         )
 

@@ -1,10 +1,11 @@
-"""What the priority stack believes about the cars at the metered ports, and how it shares a change among them."""
+"""Estimate the charge of the cars at the metered ports, and share a change among them by least laxity first."""
 
 import numpy as np
 
 from setpoint_gym.agents.estimation.reports import rows_read
 from setpoint_gym.agents.stack.ranking import fill
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -16,16 +17,17 @@ LONGEST_LAXITY_HOURS = 24
 class Cars:
     """The metered ports, which are the last ones. All arrays are (batch, metered), and 0 for an empty port."""
 
-    _power_kw: Array | float = 0.0  # expected in the coming round
-
     def __init__(self, task: Task, batch: int) -> None:
         self._metered, self._hours = task.n_metered, task.step_seconds / 3600
         self.plan_kw, self.charge, self.laxity_hours, self.locked = np.zeros((4, batch, self._metered))
         self._most_kw, self._discharge_kw, self._least_kw, capacity_kwh = (
             self._middle(task, name) for name in ("charge_kw", "discharge_kw", "min_charge_kw", "capacity_kwh")
         )
+        self._power_kw: Array | float = 0.0  # expected in the coming round
         self._commands_vary = task.link.disturbs_commands(task.step_seconds)
-        self._fill_kw = capacity_kwh / task.device["charge_efficiency"] / self._hours  # fills a battery in one round
+        self._fill_kw = (
+            capacity_kwh / device_facts(task).charge_efficiency / self._hours
+        )  # fills a battery in one round
 
     def read(self, obs: Observation, usable: Array) -> tuple[Array, Array]:
         """Take in the rows that are `usable`. Return which rows were read, and the kW above their plans, (batch, 1)."""
@@ -88,5 +90,5 @@ class Cars:
         return np.where(lacking_hours < NEARLY_FULL_HOURS, nearly_full, self.laxity_hours)
 
     def _middle(self, task: Task, name: str) -> Array:
-        ends = task.load_ranges.get(name, [np.full(task.n_loads, task.device.get(name, 0.0))])
+        ends = task.load_ranges.get(name, [np.full(task.n_loads, getattr(device_facts(task), name))])
         return np.mean(ends, axis=0)[task.n_loads - self._metered :]

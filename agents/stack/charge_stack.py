@@ -1,4 +1,4 @@
-"""The priority stack for loads that take any power in a range."""
+"""The priority stack for loads that take any power in a range, such as charging ports."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
 from setpoint_gym.agents.stack.car_model import Cars
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -26,8 +27,6 @@ GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over any run of p
 
 class ChargeStack:
     """Metered cars leave their plan one after another, by laxity. All other loads share one signal."""
-
-    _signal_step: float | None = None
 
     def __init__(self, task: Task, batch: int, signal_step: float | None = None) -> None:
         self._task, self._round, self._signal_step = task, 0, signal_step
@@ -90,7 +89,7 @@ class ChargeStack:
         A port with a least power cannot slow down smoothly. Under one signal, all such ports would stand still at first
         and then drop out together. So only a part of a cut goes to all. For the rest, some pause, and they take turns.
         """
-        if not self._task.device.get("min_charge_kw"):
+        if not device_facts(self._task).min_charge_kw:
             return level
         n_loads, turns = self._task.n_loads, self._round * self._task.step_seconds / TURN_SECONDS
         place = ((np.arange(n_loads, dtype=np.float32) + 0.5) / n_loads + turns % 1) % 1

@@ -1,4 +1,4 @@
-"""The priority stack for on/off units."""
+"""The priority stack for on/off units, which ranks them by temperature."""
 
 import math
 from functools import cached_property
@@ -10,8 +10,8 @@ from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.reports import History, Report
 from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
+from setpoint_gym.agents.stack.ensemble import Ensemble, EnsembleMean
 from setpoint_gym.agents.stack.ranking import fill
-from setpoint_gym.agents.stack.twin import Outlook, Twin
 from setpoint_gym.agents.stack.unit_model import UnitModel
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
@@ -20,15 +20,15 @@ from setpoint_gym.world import Observation
 
 # Both are added to a unit's need when the units are ranked, so that they do not swap places for little gain.
 HYSTERESIS = 0.55  # plus if it runs, minus if it rests
-LOYALTY = 0.3  # plus if it was last told to run, minus if it was told to stop
+PERSISTENCE = 0.3  # plus if it was last told to run, minus if it was told to stop
 GUESS_DISCOUNT = 0.55  # the share by which a need counts less if it is only estimated
 
 FIRST_SHARE = 0.2  # the share of the units that is taken over in the first round
 TAKEOVER_SECONDS = 300  # that share then grows by 1 / TAKEOVER_SECONDS each second
 DUTY_SECONDS = 200  # how long the total is averaged, to learn how much the unmetered units need to run
 FOLLOW_SECONDS = 60  # how often the units' parameters are moved with the hour and the weather
-# A penalty on large moves, which damps the tracker. It is below the tracker's own for units that lock, because the twin
-# knows which units are free.
+# A penalty on large moves, which damps the tracker. It is below the tracker's own for units that lock, because the
+# ensemble knows which units are free.
 MOVE_COST = 1.5
 
 # The three parts of a round's change in the total. The tracker fits a gain for each: actual kW over predicted kW.
@@ -46,24 +46,23 @@ class SwitchStack:
 
     A unit's need is its temperature, on a scale where it must run at +1 and must stop at −1. Three parts help:
 
-    - `twin` is a model of the units that plays our commands. It says which units are free to obey the next one.
+    - `ensemble` plays our commands on a model of the units. It says which units are free to obey the next one.
     - `tracker` follows the reported total. It says how many kW are lacking, once the commands under way have arrived.
-    - `units` learns from the metered units' own readings, where there are any, and corrects the twin.
+    - `units` learns from the metered units' own readings, where there are any, and corrects the ensemble.
     """
-
-    _first_round: Array | int = 0  # in which the units were last taken from their thermostats, (batch, 1)
-    _latest_start = 0  # the latest of those rounds
-    _last_command: Array | None = None
 
     def __init__(self, task: Task, batch: int) -> None:
         self._task, self._round, shape = task, 0, (batch, task.n_loads)
         self.units = UnitModel(task, batch)
-        self.twin = Twin(self.units.parameters, self.units.idle_period(task))
+        self.ensemble = Ensemble(self.units.parameters, self.units.idle_period(task))
         sees_all = task.feedback == "full" and not noise_share(task)
         filter_gain = 1.0 if sees_all else None  # with None, the tracker tunes it
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, filter_gain, move_cost=MOVE_COST)
         self._metered = MeteredMoves(self.tracker, batch)
         self._command: Array = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
+        self._last_command = self._command
+        self._first_round: Array | int = 0  # in which the units were last taken from their thermostats, (batch, 1)
+        self._latest_start = 0  # the latest of those rounds
         self._steered: Array = np.zeros(shape, np.float32)  # 1 for a unit that is taken over and has not opted out
         self._run: Array = np.zeros(shape, bool)
         # What the last commands should do: the MOVES, and the kW above the baseline that they lead to.
@@ -86,13 +85,13 @@ class SwitchStack:
             self._latest_start = self._round + 1
         self._first_round = np.where(nominal.resting, self._round + 1, self._first_round)
         if (beginning := self._first_round[:, 0] == self._round).any():
-            self.twin.scatter(beginning, self.units.idle_period(self._task))
+            self.ensemble.scatter(beginning, self.units.idle_period(self._task))
 
     def dispatch(self, target: Array, hold_rounds: int) -> Array:
         """Return the signals for the coming round, given the coming setpoints (batch, rounds) in kW."""
         taken, self._last_command = self._units_taken_over(), self._command
-        self._steered = taken * ~self.units.deaf if self._task.n_metered else taken
-        self.twin.look_ahead(self._steered)
+        self._steered = taken * ~self.units.opted_out if self._task.n_metered else taken
+        self.ensemble.look_ahead(self._steered)
 
         # Begin with every unit told to stop. Then tell units to run, in order of need, until nothing is lacking.
         all_stop_kw, _ = self._expect(np.zeros(taken.shape, bool))
@@ -107,8 +106,8 @@ class SwitchStack:
 
     def recount(self, signal: Array) -> None:
         """Count on these signals in place of the ones just dispatched."""
-        self._steered = ((signal != 0) & ~self.units.deaf).astype(np.float32)
-        self.twin.look_ahead(self._steered)
+        self._steered = ((signal != 0) & ~self.units.opted_out).astype(np.float32)
+        self.ensemble.look_ahead(self._steered)
         self._run = signal > 0
         self._moves_kw, self._above_kw = self._expect(self._run)
         self._command = np.sign(signal).astype(np.float32)
@@ -116,7 +115,7 @@ class SwitchStack:
     def observe(self, obs: Observation) -> None:
         """Take in the round just played."""
         self._round += 1
-        self.twin.play(self._command, self._steered)
+        self.ensemble.play(self._command, self._steered)
         self.tracker.send(self._moves_kw)
         report = self.tracker.observe(obs)
         self._learn_duty(report)
@@ -139,50 +138,52 @@ class SwitchStack:
         """A unit's room is the kW that it adds if told to run rather than to stop: 0 if it is surely locked."""
         priority, room_kw = np.empty_like(self._command), np.empty_like(self._command)
         unit, obedience = self.units.parameters, self.tracker.gains[:, COMMANDED].astype(np.float32)
-        _rank(self.twin.outlook, unit.rated_kw, unit.never_read, self._command, obedience, priority, room_kw)
+        _rank(self.ensemble.mean, unit.rated_kw, unit.never_read, self._command, obedience, priority, room_kw)
         return priority, room_kw
 
     def _expect(self, run: Array) -> tuple[Array, Array]:
         """Return the MOVES in kW if the units `run` are told to run, and the kW above the baseline that follow."""
         unit, (batch, _) = self.units.parameters, run.shape
         moves_kw, above_kw = np.empty((batch, len(MOVES))), np.empty((batch, 1))
-        last_command = self._command if self._last_command is None else self._last_command
-        _add_up(self.twin.outlook, unit.rated_kw, unit.duty, unit.never_read, last_command, run, moves_kw, above_kw)
+        mean, last_command = self.ensemble.mean, self._last_command
+        _add_up(mean, unit.rated_kw, unit.duty, unit.never_read, last_command, run, moves_kw, above_kw)
         if self._task.n_metered:
             # So far this column holds the metered units' total. Turn it into a change.
             moves_kw[:, METERED, None] = self._metered.move_to(moves_kw[:, METERED, None])
         return moves_kw, above_kw
 
     def _learn_duty(self, report: Report) -> None:
-        """If the twin draws more above the baseline than is reported, its duty is too low: raise it."""
+        """If the ensemble draws more above the baseline than is reported, its duty is too low: raise it."""
         task = self._task
         self._past_above_kw.add(self._above_kw)
         gap = (self.tracker.as_received(self._past_above_kw, report) - report.delivered_kw) / sum(task.nominal_range_kw)
         rounds = self._round - np.full(gap.shape, self._first_round)
-        _average(gap, report.usable, rounds, task.step_seconds / DUTY_SECONDS, self.twin.duty_correction)
+        _average(gap, report.usable, rounds, task.step_seconds / DUTY_SECONDS, self.ensemble.duty_correction)
 
     def _read_meters(self, obs: Observation, report: Report) -> None:
-        """Put the twin's metered units in the state that was reported, and play the commands sent since then again."""
-        units, outlook = self.units, self.twin.outlook
+        """Put the ensemble's metered units in the reported state, and play the commands sent since then again."""
+        units, mean = self.units, self.ensemble.mean
         self._metered.send(self._moves_kw[:, METERED, None])
         self._past_commands.add(self._command)
-        self._past_on.add(np.where(self._run, outlook.on_if_run, outlook.on_if_stop) > 0.5)
-        units.advance(self._past_on.before(units.lag_rounds), ~units.deaf)
+        self._past_on.add(np.where(self._run, mean.on_if_run, mean.on_if_stop) > 0.5)
+        units.advance(self._past_on.before(units.lag_rounds), ~units.opted_out)
         seen = units.read(obs, report.usable)
         measured_kw = np.vecdot(units.parameters.rated_kw * units.known, units.state.on)[:, None]
         # The metered units come last and report together, so the last one stands for all.
         self._metered.read(measured_kw, seen[:, -1:], report)
         if not seen.any():
             return
-        self.twin.restart(seen, units.state)
+        self.ensemble.restart(seen, units.state)
         for age in reversed(range(report.age.max())):
             command = self._past_commands.before(age)
-            self.twin.play(command, (seen & ~units.deaf & (age < report.age) & (command != 0)).astype(np.float32))
+            self.ensemble.play(
+                command, (seen & ~units.opted_out & (age < report.age) & (command != 0)).astype(np.float32)
+            )
 
 
 @compiled_with(fastmath=True)
 def _rank(
-    outlook: Outlook,
+    mean: EnsembleMean,
     rated_kw: Array,
     never_read: Array,
     command: Array,
@@ -190,22 +191,22 @@ def _rank(
     priority: Array,
     room_kw: Array,
 ) -> None:
-    one, hysteresis, loyalty = np.float32(1), np.float32(HYSTERESIS), np.float32(LOYALTY)
+    one, hysteresis, persistence = np.float32(1), np.float32(HYSTERESIS), np.float32(PERSISTENCE)
     for row in range(len(command)):
         disobedience = one - obedience[row]
         for i in range(command.shape[1]):
             on, need = (
-                outlook.on[row, i],
-                outlook.need[row, i] * (one - np.float32(GUESS_DISCOUNT) * never_read[row, i]),
+                mean.on[row, i],
+                mean.need[row, i] * (one - np.float32(GUESS_DISCOUNT) * never_read[row, i]),
             )
-            priority[row, i] = need + hysteresis * (on + on - one) + loyalty * command[row, i]
-            can_obey = outlook.on_if_run[row, i] - outlook.on_if_stop[row, i]
+            priority[row, i] = need + hysteresis * (on + on - one) + persistence * command[row, i]
+            can_obey = mean.on_if_run[row, i] - mean.on_if_stop[row, i]
             room_kw[row, i] = rated_kw[row, i] * can_obey * (one - disobedience * never_read[row, i])
 
 
 @compiled_with(fastmath=True)
 def _add_up(
-    outlook: Outlook,
+    mean: EnsembleMean,
     rated_kw: Array,
     duty: Array,
     never_read: Array,
@@ -217,7 +218,7 @@ def _add_up(
     for row in range(len(run)):
         metered = commanded = unasked = above = np.float32(0)
         for i in range(run.shape[1]):
-            now, if_run, if_stop = outlook.on[row, i], outlook.on_if_run[row, i], outlook.on_if_stop[row, i]
+            now, if_run, if_stop = mean.on[row, i], mean.on_if_run[row, i], mean.on_if_stop[row, i]
             on = if_run if run[row, i] else if_stop
             if_same = if_run if last_command[row, i] > 0 else if_stop if last_command[row, i] < 0 else now
             unmetered_kw = rated_kw[row, i] * never_read[row, i]

@@ -1,4 +1,4 @@
-"""What the priority stack believes about each on/off unit: first from the task, then from its meter."""
+"""Estimate each on/off unit's parameters and state: first from the task, then from its own readings."""
 
 from typing import NamedTuple
 
@@ -6,16 +6,17 @@ import numpy as np
 
 from setpoint_gym.agents.estimation.nominal import Nominal, derating
 from setpoint_gym.agents.estimation.reports import rows_read
-from setpoint_gym.agents.stack.twin import Parameters, State
+from setpoint_gym.agents.stack.ensemble import Parameters, State
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 READINGS = ("load_power", "load_state", "locked", "response")
 HALF_BAND_SECONDS = 300  # a guess of the running time that moves a unit by its comfort band, if the task gives none
-DUTY_DOUBT = 0.1
-FALL_DOUBT = 0.4
+DUTY_SPREAD = 0.1
+FALL_SPREAD = 0.4
 # Errors of a reading's change in need, as variances in units of a round's fall.
 SURE_ERROR, UNSURE_ERROR, SWITCHED_ERROR = 1e-4, 0.0025, 0.05
 RISE_DRIFT = 0.002  # for each reading, as a share of the fall: the weather moves it
@@ -24,15 +25,15 @@ LEAST_DUTY = 0.01  # in sharing out a baseline, so that some unit can take it
 
 def unit_ranges(task: Task) -> dict[str, Array]:
     """Return each (low, high) of `task.load_ranges`, and guesses where a user's fleet gives none."""
-    device, (up_kw, down_kw) = task.device, task.nominal_range_kw
+    device, (up_kw, down_kw) = device_facts(task), task.nominal_range_kw
     guesses = {
         "rated_kw": (up_kw + down_kw) / task.n_loads,
         "duty": down_kw / (up_kw + down_kw),
-        "comfort_band": device["comfort_band"],
-        "degrees_per_hour": device["comfort_band"] * 3600 / HALF_BAND_SECONDS,
+        "comfort_band": device.comfort_band,
+        "degrees_per_hour": device.comfort_band * 3600 / HALF_BAND_SECONDS,
         "quick_degrees": 0.0,
         "quick_seconds": 0.0,
-        "lockout_seconds": device["lockout_seconds"],
+        "lockout_seconds": device.lockout_seconds,
     }
     ranges = {name: (guess, guess) for name, guess in guesses.items()} | task.load_ranges
     return {name: np.array(ends, float) for name, ends in ranges.items()}
@@ -51,13 +52,13 @@ def prior_parameters(task: Task, batch: int) -> Parameters:
     values = Parameters(
         rated_kw=rated_kw,
         duty=duty,
-        duty_doubt=np.array(DUTY_DOUBT),
+        duty_spread=np.array(DUTY_SPREAD),
         fall=middle["degrees_per_hour"] / middle["comfort_band"] * task.step_seconds / 3600,
-        fall_doubt=np.array(FALL_DOUBT),
+        fall_spread=np.array(FALL_SPREAD),
         jump=middle["quick_degrees"] / middle["comfort_band"],
         settling=-np.expm1(-task.step_seconds / np.maximum(middle["quick_seconds"], 1e-9)),
         lockout=(shortest + longest - 1) / 2,
-        lockout_doubt=(longest - shortest) / 2,
+        lockout_spread=(longest - shortest) / 2,
         never_read=np.array(1.0),
     )
     return Parameters(*(np.full((batch, task.n_loads), value, np.float32) for value in values))
@@ -76,7 +77,7 @@ class UnitModel:
     """The metered units as they were in the round of the newest report. All arrays are (batch, N).
 
     Between readings it goes by dead reckoning. Each reading corrects the state, and sharpens `parameters`.
-    `known` marks the units that have been read at some time, and `deaf` those whose customer has opted out.
+    `known` marks the units that have been read at some time, and `opted_out` those whose customer has opted out.
     """
 
     def __init__(self, task: Task, batch: int) -> None:
@@ -84,14 +85,14 @@ class UnitModel:
         self.parameters = prior_parameters(task, batch)
         self._prior = self._usual = _Usual(self.parameters.rated_kw[0].copy(), self.parameters.duty[0].copy(), 1.0)
         self.state = State(*np.zeros((4, *shape), np.float32))
-        self.known, self.deaf, self._timed = np.zeros((3, *shape), bool)  # `_timed`: we saw its last switch happen
+        self.known, self.opted_out, self._timed = np.zeros((3, *shape), bool)  # `_timed`: we saw its last switch happen
         delay_shares = task.link.command_delay_shares(task.step_seconds)
         command_rounds = round(float(delay_shares @ np.arange(len(delay_shares))))
         self.lag_rounds = min(command_rounds + task.link.meter_delay_rounds(task.step_seconds), task.horizon)
         """From a command to the report that shows it."""
         self._unmetered = task.n_loads - task.n_metered
-        band = np.mean(task.load_ranges.get("comfort_band", [task.device["comfort_band"]]), axis=0)
-        self._need_per_degree = (1 if task.device["mode"] == "cooling" else -1) / band
+        band = np.mean(task.load_ranges.get("comfort_band", [device_facts(task).comfort_band]), axis=0)
+        self._need_per_degree = (1 if device_facts(task).mode == "cooling" else -1) / band
         self._unread_rounds, self._unread_running = np.zeros((2, *shape), np.float32)
         self._read_on, self._read_since = np.zeros((2, *shape), np.float32)
         if task.n_metered:
@@ -118,7 +119,7 @@ class UnitModel:
 
     def forget_state(self, rows: Array) -> None:
         """Count the units of those rows, (batch, 1), as never read, but keep their parameters."""
-        for flags in (self.known, self.deaf, self._timed):
+        for flags in (self.known, self.opted_out, self._timed):
             flags &= ~rows
         self.parameters.never_read[:] = ~self.known
 
@@ -126,10 +127,10 @@ class UnitModel:
         """Return how many rounds each unit takes for a cycle, while it gets no signal."""
         unit = self.parameters
         duty = unit.duty.clip(0.01, 0.99)
-        if task.device.get("own_thermostat"):  # it crosses its whole band, and back
+        if device_facts(task).is_water_heater:  # it crosses its whole band, and back
             period = 2 / (unit.fall * duty * (1 - duty))
         else:
-            period = task.device["carrier_seconds"] / task.step_seconds
+            period = device_facts(task).carrier_seconds / task.step_seconds
         return np.maximum(period, unit.lockout / np.minimum(duty, 1 - duty))
 
     def advance(self, on: Array, steered: Array | None = None) -> None:
@@ -160,7 +161,7 @@ class UnitModel:
         need *= self._need_per_degree
         log = _Log(
             self.known,
-            self.deaf,
+            self.opted_out,
             self._timed,
             self._unread_rounds,
             self._unread_running,
@@ -172,7 +173,7 @@ class UnitModel:
 
         np.copyto(self.state.on, on, where=seen)
         np.copyto(self._read_on, on, where=seen)
-        np.copyto(self.deaf[metered], response == 0, where=rows)
+        np.copyto(self.opted_out[metered], response == 0, where=rows)
         np.copyto(self.parameters.rated_kw[metered], power_kw, where=rows & (power_kw > 0))
         self.known |= seen
         self.parameters.never_read[:] = ~self.known
@@ -185,7 +186,7 @@ class _Log(NamedTuple):
     """What `UnitModel` has kept of each unit since its last reading."""
 
     known: Array
-    deaf: Array
+    opted_out: Array
     timed: Array
     rounds: Array
     running: Array
@@ -207,19 +208,19 @@ def _learn_slopes(
         # After one round, the reading tells how the unit ran. After more, dead reckoning must stand in.
         misjudged = on.flat[i] - state.on.flat[i]
         if rounds == 1:
-            running, reckoned, doubt = running + misjudged, reckoned - misjudged * fall, SURE_ERROR
+            running, reckoned, variance = running + misjudged, reckoned - misjudged * fall, SURE_ERROR
             state.quick.flat[i] -= misjudged * quick_fall
         else:
-            doubt = rounds**2 * (SWITCHED_ERROR if misjudged else UNSURE_ERROR)
+            variance = rounds**2 * (SWITCHED_ERROR if misjudged else UNSURE_ERROR)
         state.slow.flat[i] = need.flat[i] - state.quick.flat[i]
         if not log.known.flat[i]:
             continue
-        if rounds == 1 or not log.deaf.flat[i]:
+        if rounds == 1 or not log.opted_out.flat[i]:
             error = state.slow.flat[i] - reckoned
-            doubt += (0.1 * rounds * quick_fall / scale.flat[i]) ** 2
+            variance += (0.1 * rounds * quick_fall / scale.flat[i]) ** 2
             with_rise = rise_rise[i] * rounds - rise_fall[i] * running
             with_fall = rise_fall[i] * rounds - fall_fall[i] * running
-            gain = 1 / (with_rise * rounds - with_fall * running + doubt + 1e-12)
+            gain = 1 / (with_rise * rounds - with_fall * running + variance + 1e-12)
             rise = unit.duty.flat[i] * fall + gain * with_rise * error
             unit.fall.flat[i] = max(fall + gain * with_fall * error, 0.1 * scale.flat[i])
             unit.duty.flat[i] = rise / unit.fall.flat[i]
@@ -227,8 +228,8 @@ def _learn_slopes(
             rise_fall[i] -= gain * with_rise * with_fall
             fall_fall[i] -= gain * with_fall**2
         rise_rise[i] += RISE_DRIFT**2
-        unit.duty_doubt.flat[i] = min(unit.duty_doubt.flat[i], np.sqrt(abs(rise_rise[i])))
-        unit.fall_doubt.flat[i] = min(unit.fall_doubt.flat[i], np.sqrt(abs(fall_fall[i])))
+        unit.duty_spread.flat[i] = min(unit.duty_spread.flat[i], np.sqrt(abs(rise_rise[i])))
+        unit.fall_spread.flat[i] = min(unit.fall_spread.flat[i], np.sqrt(abs(fall_fall[i])))
 
 
 @compiled
@@ -245,14 +246,14 @@ def _learn_lockouts(seen: Array, on: Array, locked: Array, unit: Parameters, sta
         elif unexpected:
             since = log.read_since.flat[i] + rounds
 
-        middle, doubt = unit.lockout.flat[i] + 0.5, unit.lockout_doubt.flat[i]
-        shortest, longest = middle - doubt, middle + doubt
+        middle, spread = unit.lockout.flat[i] + 0.5, unit.lockout_spread.flat[i]
+        shortest, longest = middle - spread, middle + spread
         if log.timed.flat[i]:
             if locked.flat[i]:
                 shortest, longest = max(shortest, since + 1), max(longest, since + 1)
             else:
                 shortest, longest = min(shortest, since), min(longest, since)
-            unit.lockout.flat[i], unit.lockout_doubt.flat[i] = (shortest + longest - 1) / 2, (longest - shortest) / 2
+            unit.lockout.flat[i], unit.lockout_spread.flat[i] = (shortest + longest - 1) / 2, (longest - shortest) / 2
         elif locked.flat[i]:
             since = min(since if log.known.flat[i] else np.floor(unit.lockout.flat[i] / 2), shortest - 1)
         else:

@@ -22,6 +22,14 @@ RENAMED_CLASSES: dict[str, str] = {
     "tracker._Lesson": "agents.estimation.tracker._Sample",
     "hint.Hinter": "agents.oco.optimistic.Hinter",
     "pairing.Pairing": "agents.oco.delayed_feedback.DelayedFeedback",
+    "belief.beliefs.Beliefs": "agents.belief.filter.ParticleFilter",
+    "conditions.Conditions": "agents.belief.prior.Conditions",
+    "physics.Rules": "agents.belief.physics.Model",
+    "twin.Twin": "agents.stack.ensemble.Ensemble",
+    "twin.Outlook": "agents.stack.ensemble.EnsembleMean",
+    "twin.Parameters": "agents.stack.ensemble.Parameters",
+    "twin.State": "agents.stack.ensemble.State",
+    "twin._Round": "agents.stack.ensemble._Round",
 }
 """The end of a class's or function's old path, such as "Name" or "module.Name", and its path today."""
 
@@ -32,6 +40,12 @@ RENAMED_ATTRIBUTES: dict[str, str] = {
     "CompositeDescent.trial": "memo",
     "CompositeDescent._pairing": "_delayed",
     "CompositeDescent._lessons_mean": "_reported_mean",
+    "BeliefStack.beliefs": "filter",
+    "ParticleFilter.variants": "particles",
+    "ParticleFilter.rules": "model",
+    "SwitchStack.twin": "ensemble",
+    "Ensemble.outlook": "mean",
+    "UnitModel.deaf": "opted_out",
 }
 """A "Class.old_name", and the attribute's name today."""
 
@@ -56,6 +70,12 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     "Tracker._sample": lambda tracker: _today("agents.estimation.tracker._Sample")(
         np.zeros(tracker.gains.shape), *np.zeros((2, len(tracker.gains), 1))
     ),
+    "PriorityStack.signal_step": None,
+    "ChargeStack._signal_step": None,
+    "Cars._power_kw": 0.0,
+    "SwitchStack._first_round": 0,
+    "SwitchStack._latest_start": 0,
+    "SwitchStack._last_command": lambda stack: stack._command,
 }
 """A "Class.name", and the value for an object that lacks it, or a function of that object. Rows apply in order."""
 
@@ -70,9 +90,17 @@ def _name_the_memos(delayed: Any) -> None:
         delayed._histories["memo"] = delayed._histories.pop("trial")
 
 
+def _name_fields_as_today(particle_filter: Any) -> None:
+    """Some fields of the particles and of the process noise had other names. Their order is the same."""
+    model = particle_filter.model
+    particle_filter.particles = particle_filter.particles.view(_today("agents.belief.particles.BLOCK"))
+    particle_filter.model = model._replace(noise=model.noise.view(_today("agents.belief.process_noise.NOISE")))
+
+
 CONVERSIONS: dict[str, Callable[[Any], None]] = {
     "Tracker": _name_the_filter_gain,
     "DelayedFeedback": _name_the_memos,
+    "ParticleFilter": _name_fields_as_today,
 }
 """A class, and a function that changes its objects in place where no row above can. These come last."""
 

@@ -67,7 +67,7 @@ agent.reset(obs, info)
 for _ in range(100):
     obs, reward, *_ = env.step(agent.act(obs))
     agent.update(obs, reward)
-print(hashlib.sha256(agent.beliefs.variants.tobytes()).hexdigest())
+print(hashlib.sha256(agent.filter.particles.tobytes()).hexdigest())
 """
 
 

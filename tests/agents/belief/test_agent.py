@@ -1,4 +1,4 @@
-"""BeliefStack as a whole. The variants are few and the episodes short; docs/belief-stack.md has the full figures."""
+"""BeliefStack as a whole. The particles are few and the episodes short; docs/belief-stack.md has the full figures."""
 
 import pickle
 
@@ -34,8 +34,8 @@ def belief(env, variants=64):
 
 
 def believed(agent, field):
-    variants = agent.beliefs.variants
-    return (variants[field] * variants["weight"]).sum(axis=(2, 3)).ravel()
+    particles = agent.filter.particles
+    return (particles[field] * particles["weight"]).sum(axis=(2, 3)).ravel()
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_resume_keeps_the_constants_and_reset_forgets_them():
     assert np.ptp(learnt_kw) > 1
     agent.resume(*env.reset(seed=0))
     assert_array_equal(believed(agent, "kw"), learnt_kw)
-    assert not agent.beliefs.variants["signal"].any()
+    assert not agent.filter.particles["signal"].any()
     agent.reset(*env.reset(seed=0))
     assert np.ptp(believed(agent, "kw")) < 0.5
 
@@ -130,7 +130,7 @@ def test_missing_and_wild_reports_do_little_harm():
 
     env = gym.make_vec("SetpointTCLPilot-partial-v0", 2, horizon=300)
     assert play(env, agent := belief(env), spoil) > play(env, belief(env)) - 0.05
-    assert np.isfinite(agent.beliefs.variants.view(np.float32)).all()
+    assert np.isfinite(agent.filter.particles.view(np.float32)).all()
 
 
 def test_it_does_without_the_units_that_are_out_of_reach():

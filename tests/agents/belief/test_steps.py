@@ -6,45 +6,45 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from setpoint_gym.agents.belief import dispatch, readings, resampling
+from setpoint_gym.agents.belief import dispatch, readings
+from setpoint_gym.agents.belief.particles import BLOCK, TABLE, WIDTH, draw_sample
 from setpoint_gym.agents.belief.total import Total
-from setpoint_gym.agents.belief.variants import BLOCK, TABLE, WIDTH
 
 
-def blank_variants(n_units, blocks):
-    variants = np.zeros((1, n_units, blocks), BLOCK)
-    variants["weight"], variants["kw"] = 1 / (blocks * WIDTH), 10
-    return variants
+def blank_particles(n_units, blocks):
+    particles = np.zeros((1, n_units, blocks), BLOCK)
+    particles["weight"], particles["kw"] = 1 / (blocks * WIDTH), 10
+    return particles
 
 
-def test_a_sample_holds_each_variant_in_proportion_to_its_weight():
-    variants, sample = blank_variants(1, 2), np.zeros((1, 1), BLOCK)
+def test_a_sample_holds_each_particle_in_proportion_to_its_weight():
+    particles, sample = blank_particles(1, 2), np.zeros((1, 1), BLOCK)
     weights = np.random.default_rng(0).dirichlet(np.full(2 * WIDTH, 0.2))
-    variants["weight"], variants["since"] = weights.reshape(2, WIDTH), np.arange(2 * WIDTH).reshape(2, WIDTH)
-    resampling.draw_sample(variants.view(TABLE), sample.view(TABLE))
+    particles["weight"], particles["since"] = weights.reshape(2, WIDTH), np.arange(2 * WIDTH).reshape(2, WIDTH)
+    draw_sample(particles.view(TABLE), sample.view(TABLE))
     counts = np.bincount(sample["since"].ravel().astype(int), minlength=2 * WIDTH)
     assert abs(counts - WIDTH * weights).max() < 1
 
 
 def test_the_ensemble_step_gives_the_kalman_filters_mean_and_variance():
-    variants, rng = blank_variants(1, 8), np.random.default_rng(0)
-    variants["duty"] = duty = 0.5 + 0.1 * rng.standard_normal((8, WIDTH))
-    variants["slow"], error, degrees = 2 * duty, 0.1, 1.2
+    particles, rng = blank_particles(1, 8), np.random.default_rng(0)
+    particles["duty"] = duty = 0.5 + 0.1 * rng.standard_normal((8, WIDTH))
+    particles["slow"], error, degrees = 2 * duty, 0.1, 1.2
     numbers = np.array([0, degrees], np.float32).reshape(2, 1, 1)
-    readings._read_numbers(variants, variants.view(TABLE), np.ones(1, bool), numbers, np.full(1, error, np.float32))
+    readings._read_numbers(particles, particles.view(TABLE), np.ones(1, bool), numbers, np.full(1, error, np.float32))
     gain = 2 * duty.var() / (4 * duty.var() + error**2)
-    assert variants["duty"].mean() == pytest.approx(duty.mean() + gain * (degrees - 2 * duty.mean()), rel=1e-4)
-    assert variants["duty"].var() == pytest.approx((1 - 2 * gain) * duty.var(), rel=1e-3)
+    assert particles["duty"].mean() == pytest.approx(duty.mean() + gain * (degrees - 2 * duty.mean()), rel=1e-4)
+    assert particles["duty"].var() == pytest.approx((1 - 2 * gain) * duty.var(), rel=1e-3)
 
 
 @pytest.mark.parametrize(("change_kw", "least", "most"), [(10, 0.95, 1), (5, 0.45, 0.55), (0, 0, 0.05)])
 def test_a_change_in_the_total_tells_whether_the_one_doubtful_unit_has_started(change_kw, least, most):
     total = Total(gym.make("SetpointTCLField-bandit-v0", n_loads=2).unwrapped.task, 1)
-    variants, one, usable = blank_variants(2, 1), np.ones(1, int), np.ones(1, bool)
-    total.observe(variants, one, usable, np.zeros(1))
-    variants["on"][0, 0, 0, ::2] = 1
-    total.observe(variants, one, usable, np.full(1, float(change_kw)))
-    assert least <= (variants["on"] * variants["weight"])[0, 0].sum() <= most
+    particles, one, usable = blank_particles(2, 1), np.ones(1, int), np.ones(1, bool)
+    total.observe(particles, one, usable, np.zeros(1))
+    particles["on"][0, 0, 0, ::2] = 1
+    total.observe(particles, one, usable, np.full(1, float(change_kw)))
+    assert least <= (particles["on"] * particles["weight"])[0, 0].sum() <= most
     assert total.kw == pytest.approx(change_kw)
 
 

@@ -148,7 +148,7 @@ def test_its_pickle_does_not_grow_through_a_day():
 def test_what_belief_stack_has_learnt_outlasts_a_fallback_and_a_reset():
     controller = Controller(HOUSES, "belief-stack,variants=32", n_loads=5)
     controller.act()
-    beliefs, statuses = controller.agent.beliefs, set()
+    learnt, statuses = controller.agent.filter, set()
     for report in [1.0] * 5 + [None] * 20 + [1.0] * 2:
         controller.act()
         controller.observe(2.0, report, outdoor_temperature=31)
@@ -156,4 +156,4 @@ def test_what_belief_stack_has_learnt_outlasts_a_fallback_and_a_reset():
     controller.reset()
     assert np.isfinite(controller.act()).all()
     assert "fallback" in statuses
-    assert controller.agent.beliefs is beliefs
+    assert controller.agent.filter is learnt

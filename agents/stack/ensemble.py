@@ -1,6 +1,6 @@
-"""A model of the on/off units that plays our commands as they are sent, and so tells what the next ones would do.
+"""An ensemble model of the on/off units. It plays the commands as they are sent, and predicts what the next would do.
 
-Nobody knows a unit exactly, so each has several variants, spread over what is plausible. Their average is the
+Nobody knows a unit exactly, so each has eight members, spread over the ranges of its parameters. Their mean is the
 expected power: a unit whose lockout may or may not have ended counts in part.
 
 A unit's *need* is its temperature on a scale where it must run at +1 and must stop at −1. Times are in rounds.
@@ -13,7 +13,7 @@ import numpy as np
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
 
-# Where each variant lies in each parameter's range, from −1 to 1. The columns are uncorrelated, or nearly.
+# Where each member lies in each parameter's range, from −1 to 1. The columns are uncorrelated, or nearly.
 DUTY, FALL, LOCKOUT, PHASE = (
     (np.array(ranks, np.float32) - 3.5) / 4
     for ranks in (
@@ -23,36 +23,36 @@ DUTY, FALL, LOCKOUT, PHASE = (
         (5, 0, 2, 7, 6, 3, 1, 4),
     )
 )
-VARIANTS = len(DUTY)
+MEMBERS = len(DUTY)
 BLOCK = 2064  # units that are worked through at a time, so that they stay in the processor's cache
-# Where a block's sums for each field of `Outlook` begin. Fixed places in one array let the compiler vectorise the loop.
+# Where a block's sums for each field of `EnsembleMean` begin. With fixed places, the compiler vectorises the loop.
 ON, ON_IF_RUN, ON_IF_STOP, NEED = (np.uint64(field * BLOCK) for field in range(4))
-ZERO, ONE, SHARE = np.float32(0), np.float32(1), np.float32(1 / VARIANTS)
+ZERO, ONE, SHARE = np.float32(0), np.float32(1), np.float32(1 / MEMBERS)
 
 
 class Parameters(NamedTuple):
-    """What is believed about each unit, as float32 arrays (batch, N). A doubt is half the width of a range."""
+    """What is believed about each unit, as float32 arrays (batch, N). A spread is half the width of a range."""
 
     rated_kw: Array
     duty: Array
     """The share of the time that it must run to hold its temperature."""
-    duty_doubt: Array
+    duty_spread: Array
     fall: Array
     """By how much a round of running lowers the need, against a round at rest."""
-    fall_doubt: Array
+    fall_spread: Array
     """As a share of `fall` and of `jump`."""
     jump: Array
     """By how much running lowers the need at once, because the air cools before the walls do."""
     settling: Array
     """The share of what is left of the jump that one round brings."""
     lockout: Array
-    lockout_doubt: Array
+    lockout_spread: Array
     never_read: Array
     """1 for a unit that has never been metered, else 0."""
 
 
 class State(NamedTuple):
-    """float32 arrays (variants, batch, N). The need is `slow + quick`."""
+    """float32 arrays (members, batch, N). The need is `slow + quick`."""
 
     slow: Array
     quick: Array
@@ -61,8 +61,8 @@ class State(NamedTuple):
     """Rounds played since the last switch."""
 
 
-class Outlook(NamedTuple):
-    """Averages over each unit's variants, as float32 arrays (batch, N)."""
+class EnsembleMean(NamedTuple):
+    """Averages over each unit's members, as float32 arrays (batch, N)."""
 
     on: Array
     """The chance that it ran in the last round."""
@@ -77,31 +77,31 @@ class _Round(NamedTuple):
     steered: Array
 
 
-class Twin:
+class Ensemble:
     def __init__(self, parameters: Parameters, period: Array) -> None:
         """Begin with units that have had no signal, and take `period` rounds for a cycle, (batch, N)."""
         batch, n_loads = parameters.duty.shape
         self.parameters = parameters
-        self.state = State(*np.zeros((4, VARIANTS, batch, n_loads), np.float32))
-        self.outlook = Outlook(*np.zeros((4, batch, n_loads), np.float32))
+        self.state = State(*np.zeros((4, MEMBERS, batch, n_loads), np.float32))
+        self.mean = EnsembleMean(*np.zeros((4, batch, n_loads), np.float32))
         self.duty_correction = np.zeros(batch, np.float32)
         """What the units without a meter have shown to need beyond their `duty`."""
         self._unplayed: _Round | None = None
         self.scatter(np.ones(batch, bool), period)
 
     def scatter(self, rows: Array, period: Array) -> None:
-        """In those rows, (batch,), put each variant at another phase of an idle cycle of `period` rounds."""
+        """In those rows, (batch,), put each member at another phase of an idle cycle of `period` rounds."""
         self._catch_up()
         unit, period, state = Parameters(*(values[rows] for values in self.parameters)), period[rows], self.state
         duty = unit.duty.clip(0, 1)
-        for variant, phase in enumerate((PHASE + 1) / 2):
+        for member, phase in enumerate((PHASE + 1) / 2):
             on = phase < duty
             since = period * np.where(on, phase, phase - duty)
             height = np.where(on, 1 - 2 * phase / np.maximum(duty, 1e-6), 2 * (phase - duty) / (1.000001 - duty) - 1)
             swing = height * period * duty * (1 - duty) / 2
-            state.on[variant, rows], state.since[variant, rows] = on, since.round()
-            state.slow[variant, rows] = (swing * unit.fall).clip(-1, 1)
-            state.quick[variant, rows] = swing * unit.jump * np.minimum(unit.settling, 2.5 / period)
+            state.on[member, rows], state.since[member, rows] = on, since.round()
+            state.slow[member, rows] = (swing * unit.fall).clip(-1, 1)
+            state.quick[member, rows] = swing * unit.jump * np.minimum(unit.settling, 2.5 / period)
         self.duty_correction[rows] = 0
 
     def play(self, command: Array, steered: Array) -> None:
@@ -110,16 +110,16 @@ class Twin:
         self._unplayed = _Round(command, steered)  # `look_ahead` plays it on its way, which saves a pass over memory
 
     def look_ahead(self, steered: Array) -> None:
-        """Work out `outlook` for the coming round."""
+        """Work out `mean` for the coming round."""
         last, self._unplayed = self._unplayed or _Round(steered, np.zeros_like(steered)), None
-        _play_and_look(self.state, self.parameters, self.duty_correction, last, steered, self.outlook)
+        _play_and_look(self.state, self.parameters, self.duty_correction, last, steered, self.mean)
 
     def restart(self, where: Array, state: State) -> None:
-        """Put all variants of the units `where` (batch, N) in a state that was measured, (batch, N)."""
+        """Put all members of the units `where` (batch, N) in a state that was measured, (batch, N)."""
         self._catch_up()
         share = where.ravel().astype(np.float32)
         for own, measured in zip(self.state, state, strict=True):
-            _copy_to_variants(measured.ravel(), share, own.reshape(VARIANTS, -1))
+            _copy_to_members(measured.ravel(), share, own.reshape(MEMBERS, -1))
 
     def _catch_up(self) -> None:
         if self._unplayed:
@@ -127,58 +127,58 @@ class Twin:
 
 
 @compiled
-def _copy_to_variants(measured: Array, share: Array, variants: Array) -> None:
+def _copy_to_members(measured: Array, share: Array, members: Array) -> None:
     """`share` is 1 where a unit was measured, and else 0."""
-    for variant in range(VARIANTS):
+    for member in range(MEMBERS):
         for i in range(len(share)):
-            variants[variant, i] = share[i] * measured[i] + (ONE - share[i]) * variants[variant, i]
+            members[member, i] = share[i] * measured[i] + (ONE - share[i]) * members[member, i]
 
 
 @compiled_with(fastmath=True)
 def _play_and_look(
-    state: State, unit: Parameters, duty_correction: Array, last: _Round, steered: Array, outlook: Outlook
+    state: State, unit: Parameters, duty_correction: Array, last: _Round, steered: Array, mean: EnsembleMean
 ) -> None:
     """The batch's units count as one long row here, so that small fleets fill the vector instructions too.
 
     Indices are unsigned, which spares numba a check for negative ones.
     """
-    duties, sums = np.empty_like(unit.duty), np.empty(len(outlook) * BLOCK, np.float32)
+    duties, sums = np.empty_like(unit.duty), np.empty(len(mean) * BLOCK, np.float32)
     for row in range(len(duties)):
         for i in range(duties.shape[1]):
             duties[row, i] = unit.duty[row, i] + duty_correction[row] * unit.never_read[row, i]
     for first in range(0, steered.size, BLOCK):
         block = np.uint64(first), np.uint64(min(first + BLOCK, steered.size))
         sums[:] = 0
-        for variant in range(VARIANTS):
+        for member in range(MEMBERS):
             own = State(
-                state.slow[variant].ravel(),
-                state.quick[variant].ravel(),
-                state.on[variant].ravel(),
-                state.since[variant].ravel(),
+                state.slow[member].ravel(),
+                state.quick[member].ravel(),
+                state.on[member].ravel(),
+                state.since[member].ravel(),
             )
-            _play_variant(own, unit, duties, variant, last, steered, block, sums)
-        for field, average in enumerate(outlook):
+            _play_member(own, unit, duties, member, last, steered, block, sums)
+        for field, average in enumerate(mean):
             for i in range(*block):
                 average.flat[i] = SHARE * sums[np.uint64(field * BLOCK) + i - block[0]]
 
 
 @compiled_with(fastmath=True)
-def _play_variant(
+def _play_member(
     state: State,
     unit: Parameters,
     duties: Array,
-    variant: int,
+    member: int,
     last: _Round,
     steered: Array,
     block: tuple[np.uint64, np.uint64],
     sums: Array,
 ) -> None:
-    """Play the last round for one variant of a block of units, and add its outlook to `sums`."""
+    """Play the last round for one member of a block of units, and add its share of each `EnsembleMean` to `sums`."""
     for i in range(*block):
-        duty = duties.flat[i] + DUTY[variant] * unit.duty_doubt.flat[i]
-        strength = ONE + FALL[variant] * unit.fall_doubt.flat[i]
+        duty = duties.flat[i] + DUTY[member] * unit.duty_spread.flat[i]
+        strength = ONE + FALL[member] * unit.fall_spread.flat[i]
         fall, jump, settling = strength * unit.fall.flat[i], strength * unit.jump.flat[i], unit.settling.flat[i]
-        lockout = unit.lockout.flat[i] + LOCKOUT[variant] * unit.lockout_doubt.flat[i]
+        lockout = unit.lockout.flat[i] + LOCKOUT[member] * unit.lockout_spread.flat[i]
         slow, quick, before, since = state.slow[i], state.quick[i], state.on[i], state.since[i]
 
         played, told_to_run = last.steered.flat[i], last.command.flat[i] > ZERO

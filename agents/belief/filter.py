@@ -1,73 +1,73 @@
-"""A particle filter for each unit of a batch of fleets."""
+"""A particle filter for each unit: predict with the signals that were sent, weigh by the reports, and resample."""
 
 import numpy as np
 from numpy.random import Generator
 
-from setpoint_gym.agents.belief import physics, prior, resampling
-from setpoint_gym.agents.belief.conditions import Conditions
-from setpoint_gym.agents.belief.luck import draw_luck
-from setpoint_gym.agents.belief.physics import Outlook
+from setpoint_gym.agents.belief import physics, prior
+from setpoint_gym.agents.belief.particles import BLOCK, CONSTANTS, TABLE, WIDTH, draw_sample, resample
+from setpoint_gym.agents.belief.physics import Prediction
+from setpoint_gym.agents.belief.process_noise import draw_noise
 from setpoint_gym.agents.belief.readings import Readings
 from setpoint_gym.agents.belief.total import Total
-from setpoint_gym.agents.belief.variants import BLOCK, CONSTANTS, TABLE, WIDTH
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.reports import History, Inbox
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 FOLLOW_SECONDS = 60  # how often the constants are moved with the hour and the weather
-FADING_SECONDS = 160  # power that the variants do not account for mostly comes from mistimed switches, and so it fades
+FADING_SECONDS = 160  # power that the particles do not account for mostly comes from mistimed switches, and so it fades
 POOL = 4096  # of random values for resampling
 
 
-class Beliefs:
-    """The variants stay as far behind as the meter's reports, and play the signals that were sent.
+class ParticleFilter:
+    """The particles stay as far behind as the meter's reports, and play the signals that were sent.
 
     Call `begin`. Then in each round call `follow`, `look_ahead` and `observe`.
     """
 
     def __init__(self, task: Task, rngs: list[Generator], blocks: int) -> None:
         self._task, self._rngs = task, rngs
-        self.variants = np.zeros((len(rngs), task.n_loads, blocks), BLOCK)
-        for own, rng in zip(self.variants, rngs, strict=True):
+        self.particles = np.zeros((len(rngs), task.n_loads, blocks), BLOCK)
+        for own, rng in zip(self.particles, rngs, strict=True):
             prior.draw_constants(own, task, rng)
-        self._conditions = Conditions(task)
+        self._conditions = prior.Conditions(task)
         shares, rng = prior.delay_shares(task), np.random.default_rng(0)
-        cycle = 1e9 if task.device.get("own_thermostat") else task.device["carrier_seconds"] / task.step_seconds
-        self.rules = physics.Rules(np.float32(cycle), np.float32(prior.leak(task)), len(shares) - 1, draw_luck(task))
+        cycle = 1e9 if device_facts(task).is_water_heater else device_facts(task).carrier_seconds / task.step_seconds
+        self.model = physics.Model(np.float32(cycle), np.float32(prior.leak(task)), len(shares) - 1, draw_noise(task))
         self._normal = rng.standard_normal(POOL + len(CONSTANTS) * blocks * WIDTH, np.float32)
         self._delays = rng.choice(len(shares), POOL, p=shares).astype(np.float32)
 
     def begin(self, obs: Observation, nominal: Nominal) -> None:
         """Keep the constants, and take the units to have been left alone for a while."""
         task, batch = self._task, len(self._rngs)
-        self._conditions.follow(self.variants, obs, nominal)
-        for own, rng in zip(self.variants, self._rngs, strict=True):
+        self._conditions.follow(self.particles, obs, nominal)
+        for own, rng in zip(self.particles, self._rngs, strict=True):
             prior.draw_state(own, task, rng)
         self._inbox, self.total, self.readings = Inbox(task, batch), Total(task, batch), Readings(task, batch)
-        self.sent = History(self._inbox.depth + self.rules.longest_delay, (batch, task.n_loads), np.float32)
+        self.sent = History(self._inbox.depth + self.model.longest_delay, (batch, task.n_loads), np.float32)
         self._round, self._unplayed, self._duty_shift = 0, np.zeros(batch, int), np.zeros(batch)
         self._lag = np.full(batch, min(task.link.meter_delay_rounds(task.step_seconds), self._inbox.depth - 1))
 
     def follow(self, obs: Observation, nominal: Nominal) -> None:
         """Take in the context of the coming round."""
         if self._round % max(round(FOLLOW_SECONDS / self._task.step_seconds), 1) == 0:
-            self._conditions.follow(self.variants, obs, nominal)
+            self._conditions.follow(self.particles, obs, nominal)
 
-    def look_ahead(self, options: Array, rounds: int) -> tuple[Array, Outlook]:
-        """Return the kW that the coming rounds' changes add to, (batch, rounds), and the outlook for both `options`."""
+    def look_ahead(self, options: Array, rounds: int) -> tuple[Array, Prediction]:
+        """Return the kW that the coming rounds' changes add to, (batch, rounds), and what both `options` do."""
         batch, n_units = options.shape[1:]
         change_kw, variance = np.empty((2, 2, batch, rounds, n_units), np.float32)
         switches, overshoot = np.empty((2, 2, batch, n_units), np.float32)
         means = np.empty((len(physics.MEANS), batch, n_units), np.float32)
-        outlook = Outlook(change_kw, variance, switches, overshoot, means)
+        prediction = Prediction(change_kw, variance, switches, overshoot, means)
         sample = np.empty((batch, n_units), BLOCK)
-        resampling.draw_sample(self.variants.view(TABLE), sample.view(TABLE))
-        physics.look_ahead(sample, self.rules, self._sent(), options, outlook)
+        draw_sample(self.particles.view(TABLE), sample.view(TABLE))
+        physics.look_ahead(sample, self.model, self._sent(), options, prediction)
         seconds = (self._unplayed[:, None] + 1 + np.arange(rounds)) * self._task.step_seconds
         faded_kw = -np.expm1(-seconds / FADING_SECONDS) * self.total.unexplained_kw[:, None]
-        return self.total.kw[:, None] - faded_kw, outlook
+        return self.total.kw[:, None] - faded_kw, prediction
 
     def observe(self, signal: Array, obs: Observation) -> None:
         """Take in the round just played: the signals that went out in it, and the report that came."""
@@ -76,16 +76,16 @@ class Beliefs:
         self._unplayed += 1
         usable, age, delivered_kw = (field[:, 0] for field in self._inbox.open(obs))
         np.copyto(self._lag, age, where=usable)
-        usable = usable & (age <= self._unplayed)  # or the variants are past it; they will wait longer for the next
-        dice = np.stack([rng.random((2, self._task.n_loads)) for rng in self._rngs], axis=1)
+        usable = usable & (age <= self._unplayed)  # or the particles are past it; they will wait longer for the next
+        uniform = np.stack([rng.random((2, self._task.n_loads)) for rng in self._rngs], axis=1)
 
         rounds = np.maximum(self._unplayed - self._lag, 0)
-        physics.advance(self.variants, self.rules, self._sent(), rounds, self._duty_shift, dice[0])
+        physics.advance(self.particles, self.model, self._sent(), rounds, self._duty_shift, uniform[0])
         self._unplayed -= rounds
         if self._task.n_metered:
-            self.readings.observe(self.variants, rounds, usable, obs)
-        self._duty_shift = self.total.observe(self.variants, rounds, usable, delivered_kw)
-        resampling.renew(self.variants.view(TABLE), dice[1], self._normal, self._delays)
+            self.readings.observe(self.particles, rounds, usable, obs)
+        self._duty_shift = self.total.observe(self.particles, rounds, usable, delivered_kw)
+        resample(self.particles.view(TABLE), uniform[1], self._normal, self._delays)
 
     def _sent(self) -> physics.Sent:
         return physics.Sent(self.sent.ring, self.sent.newest, self._unplayed)

@@ -1,25 +1,26 @@
-"""What befalls a variant by chance in a round. It is drawn once, as a table from which every round takes blocks."""
+"""The process noise: lost commands, opt-outs and changing heat loads. It is drawn once, as a table of blocks."""
 
 import numpy as np
 
+from setpoint_gym.agents.belief.particles import WIDTH
 from setpoint_gym.agents.belief.prior import OPT_OUT
-from setpoint_gym.agents.belief.variants import WIDTH
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 
 BLOCKS = 512
 DECISION_SECONDS = 3600  # a guess of how long a customer keeps to a decision to opt out, or not to
 # Both are σ over 10 s. They stand for all that the model leaves out: sun, cooking, open doors.
-GUST = 1.0  # of the heat load, as a share of it
+LOAD_NOISE = 1.0  # of the heat load, as a share of it
 DRIFT = 0.001  # of the duty, which keeps the change
 # A water heater loses most of its heat in draws. Their size is log-normal, and on average half the comfort band.
 DRAWN_SHARE, DRAW_SPREAD = 0.9, 1.0
 
-LUCK = np.dtype(
+NOISE = np.dtype(
     [
         (name, np.float32, WIDTH)
         for name in (
-            "hears",  # 0 if the round's command is lost
+            "arrives",  # 0 if the round's command is lost
             "opts_out",  # 1 if a customer who follows the signal stops doing so
             "opts_in",
             "drift",
@@ -31,7 +32,7 @@ LUCK = np.dtype(
 )
 
 
-def draw_luck(task: Task) -> Array:
+def draw_noise(task: Task) -> Array:
     rng, shape = np.random.default_rng(0), (BLOCKS, WIDTH)
 
     def uniform() -> Array:
@@ -42,13 +43,13 @@ def draw_luck(task: Task) -> Array:
         values = rng.standard_normal(shape)
         return values - values.mean(axis=0)
 
-    luck = np.zeros(BLOCKS, LUCK)
+    noise = np.zeros(BLOCKS, NOISE)
     decides, root_time = task.step_seconds / DECISION_SECONDS, np.sqrt(task.step_seconds / 10)
-    luck["hears"] = uniform() >= task.link.command_loss
-    luck["opts_out"], luck["opts_in"] = uniform() < decides * OPT_OUT, uniform() < decides * (1 - OPT_OUT)
-    if task.device.get("own_thermostat"):
-        luck["steady_load"], luck["draw_above"] = 1 - DRAWN_SHARE, uniform() / DRAWN_SHARE
-        luck["draw"] = np.exp(DRAW_SPREAD * normal() - DRAW_SPREAD**2 / 2)
+    noise["arrives"] = uniform() >= task.link.command_loss
+    noise["opts_out"], noise["opts_in"] = uniform() < decides * OPT_OUT, uniform() < decides * (1 - OPT_OUT)
+    if device_facts(task).is_water_heater:
+        noise["steady_load"], noise["draw_above"] = 1 - DRAWN_SHARE, uniform() / DRAWN_SHARE
+        noise["draw"] = np.exp(DRAW_SPREAD * normal() - DRAW_SPREAD**2 / 2)
     else:
-        luck["steady_load"], luck["drift"] = 1 + GUST / root_time * normal(), DRIFT * root_time * normal()
-    return luck
+        noise["steady_load"], noise["drift"] = 1 + LOAD_NOISE / root_time * normal(), DRIFT * root_time * normal()
+    return noise

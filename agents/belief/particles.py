@@ -1,17 +1,52 @@
-"""Draw variants by their weight: a few to look ahead with, and a whole new set when few hold the weight."""
+"""The particles: what each holds, how they lie in memory, and how they are resampled.
+
+Each unit has its own weighted set. A particle is one guess at all of the unit's constants and its state.
+Temperatures are in °C from the desired one, with the sign that makes running lower them. Times are in rounds.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.belief.variants import CONSTANTS, FIELDS, WIDTH
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled_with
 
-ENOUGH = 0.5  # a set is drawn anew when its effective size, 1 / Σ weight², falls below this share of it
-JITTER = 0.25  # as a share of a constant's spread among the variants
-LEAST_SPREAD = 0.02  # as a share of a constant, so that the variants can follow one that changes
-NEW_DELAYS = 0.02  # the share of the variants that try another delay
+CONSTANTS = (
+    "kw",  # what it draws while it runs
+    "duty",  # the share of the time that it must run to hold its temperature; beyond 1 it cannot keep up
+    "exposure",  # by how much its duty rises if the fleet's mean duty rises by 1
+    "fall",  # by how much a round of running lowers `slow`, against a round at rest
+    "jump",  # by how much running lowers `quick` in the end, because the air cools before the walls do
+    "settling",  # the share of what is left of the jump that one round brings
+    "lockout",
+    "band",  # half the width of the comfort band
+)
+FIELDS = (
+    *CONSTANTS,
+    "delay",  # of its commands, a whole number
+    "slow",  # the temperature is slow + quick
+    "quick",
+    "signal",  # the last that reached it
+    "opted_out",  # 1 while its customer has opted out
+    "on",
+    "since",  # rounds played since it last switched
+    "was_on",  # what a change in `on` is counted from
+    "weight",  # a unit's weights add up to 1
+)
+
+WIDTH = 32
+BLOCK = np.dtype([(name, np.float32, WIDTH) for name in FIELDS])
+"""WIDTH particles of one unit. With this fixed layout, a compiled loop over a block becomes vector instructions.
+
+The particles of a batch of fleets are an array of blocks, (batch, N, blocks).
+"""
+TABLE = np.dtype([("cells", np.float32, (len(FIELDS), WIDTH))])
+"""A view of a block with numbered fields, for loops that treat several fields alike."""
+
+LEAST_EFFECTIVE_SHARE = 0.5  # a set is resampled when its effective size, 1 / Σ weight², falls below this share of it
+JITTER = 0.25  # as a share of a constant's spread among the particles
+LEAST_SPREAD = 0.02  # as a share of a constant, so that the particles can follow one that changes
+NEW_DELAYS = 0.02  # the share of the particles that try another delay
 
 N_FIELDS, N_CONSTANTS = len(FIELDS), len(CONSTANTS)
 DUTY, SETTLING, BAND, DELAY, WEIGHT = (FIELDS.index(name) for name in ("duty", "settling", "band", "delay", "weight"))
@@ -19,7 +54,7 @@ DUTY, SETTLING, BAND, DELAY, WEIGHT = (FIELDS.index(name) for name in ("duty", "
 
 @compiled_with(fastmath=True)
 def draw_sample(tables: Array, sample: Array) -> None:
-    """Fill each unit's block of `sample`, (batch, N), with variants of equal weight."""
+    """Fill each unit's block of `sample`, (batch, N), with particles of equal weight."""
     picks = np.empty(WIDTH + 1, np.uint32)
     for row in range(len(tables)):
         for unit in range(tables.shape[1]):
@@ -32,25 +67,25 @@ def draw_sample(tables: Array, sample: Array) -> None:
 
 
 @compiled_with(fastmath=True)
-def renew(tables: Array, dice: Array, normal: Array, delays: Array) -> None:
-    """Draw anew the sets in which few variants hold the weight. `normal` and `delays` are pools of random values."""
+def resample(tables: Array, uniform: Array, normal: Array, delays: Array) -> None:
+    """Resample the sets in which few particles hold the weight. `normal` and `delays` are pools of random values."""
     batch, n_units, blocks = tables.shape
     count = blocks * WIDTH
     picks, fresh = np.empty(count + 1, np.uint32), np.empty((N_FIELDS, count), np.float32)
     for row in range(batch):
         for unit in range(n_units):
-            own, die = tables[row, unit], dice[row, unit]
-            if _effective_size(own) >= ENOUGH * count:
+            own, offset = tables[row, unit], uniform[row, unit]
+            if _effective_size(own) >= LEAST_EFFECTIVE_SHARE * count:
                 continue
-            _pick(own, die, picks)
+            _pick(own, offset, picks)
             for j in range(count):
                 source, k = own[picks[j] // WIDTH], picks[j] % WIDTH
                 for field in range(N_FIELDS):
                     fresh[field, j] = source.cells[field, k]
-            start = int(die * 1e6) % (len(normal) - N_CONSTANTS * count)
+            start = int(offset * 1e6) % (len(normal) - N_CONSTANTS * count)
             for field in range(N_CONSTANTS):
                 _jitter(fresh[field], field, normal[start + field * count :][:count])
-            for j in range(int(NEW_DELAYS * count + die)):
+            for j in range(int(NEW_DELAYS * count + offset)):
                 fresh[DELAY, (start + 37 * j) % count] = delays[(start + j) % len(delays)]
             for j in range(count):
                 fresh[WEIGHT, j] = 1 / count
@@ -69,9 +104,9 @@ def _effective_size(blocks: Any) -> np.float32:
 
 @compiled_with(fastmath=True)
 def _pick(blocks: Any, offset: float, picks: Array) -> None:
-    """Systematic sampling: lay the weights end to end, and pick the variants under an evenly spaced comb.
+    """Systematic resampling: lay the weights end to end, and pick the particles under an evenly spaced comb.
 
-    Each variant marks the first tooth beyond its own weight, and a tooth then belongs to the variant after the last
+    Each particle marks the first tooth beyond its own weight, and a tooth then belongs to the particle after the last
     mark. That needs no branch. The last entry of `picks` takes the marks beyond the comb.
     """
     teeth, reached = np.float32(len(picks) - 1), np.float32(offset)
