@@ -66,13 +66,12 @@ class Controls:
     Where the observation has the context, the scales follow it, so that a policy meets the same problem at every hour.
     """
 
-    _resting: Array | bool = False
-
     def __init__(self, task: Task, scaling: dict[str, float], batch: int, recent_rounds: int = 0) -> None:
         self._task, self._batch, self._recent_rounds = task, batch, recent_rounds
         self._power: Any = scaling["power_kw"]
         self._unit: Any = scaling["signal"]
         self._usual_room_kw = self._power / self._unit  # what a signal of 1 is taken to deliver
+        self._resting: Array | bool = False
         self._readings = task.reading_keys
         if recent_rounds and task.traits.overrides_signal:
             self._readings = []  # their states are out of date on arrival, and policies that act on them do worse

@@ -118,7 +118,7 @@ class Commands:
         # The middle axis is the action's blocks: all of a load's entries travel in one message.
         self._received = np.zeros((len(streams), size // n_loads, n_loads), np.float32)
         self._under_way = np.zeros((depth, *self._received.shape), np.float32)
-        self._luck = RandomBits(streams("command loss"), n_loads + n_loads % 2)  # whole 64-bit words a round
+        self._loss_draws = RandomBits(streams("command loss"), n_loads + n_loads % 2)  # whole 64-bit words a round
         self._lost_up_to = int(link.command_loss * (2**32 - 1)) if link.command_loss else -1
         self._round = 0
 
@@ -126,13 +126,13 @@ class Commands:
         """Send a round's signals (batch, d), and return those that the loads now hold."""
         newest = self._round % len(self._under_way)
         self._under_way[newest] = signal.reshape(self._received.shape)
-        _receive(self._under_way, newest, self._delay, self._luck.next(), self._lost_up_to, self._received)
+        _receive(self._under_way, newest, self._delay, self._loss_draws.next(), self._lost_up_to, self._received)
         self._round += 1
         return self._received.reshape(signal.shape).copy()  # a user's fleet may write to what it is given
 
 
 @compiled
-def _receive(under_way: Array, newest: int, delay: Array, luck: Array, lost_up_to: int, received: Array) -> None:
+def _receive(under_way: Array, newest: int, delay: Array, draws: Array, lost_up_to: int, received: Array) -> None:
     """Give each load the signal that was sent `delay` rounds ago, unless it is lost. `under_way` is a ring."""
     batch, blocks, n_loads = received.shape
     for env in range(batch):
@@ -141,7 +141,7 @@ def _receive(under_way: Array, newest: int, delay: Array, luck: Array, lost_up_t
             for i in range(n_loads):
                 slot = newest - delay[env, i]
                 arriving = sent[np.uint32(slot + len(sent) * (slot < 0)), i]  # unsigned, so numba adds no branch
-                if luck[env, i] > lost_up_to:
+                if draws[env, i] > lost_up_to:
                     held[i] = arriving
 
 

@@ -58,6 +58,7 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     ),
     "ChangeLearner._even_room_kw": 0.0,  # format 1 does not stretch its signals
     "ChangeLearner._meter_variance": 0.0,
+    "Controls._resting": False,
     "Dispatcher.nominal": lambda agent: _today("agents.estimation.nominal.Nominal")(agent.task, agent.batch),
     "Dispatcher.hold_rounds": 1,
     "Dispatcher._chosen": 0.0,

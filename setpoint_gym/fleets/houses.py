@@ -323,9 +323,9 @@ class TCLPilotFleet(TCLFieldFleet):
 
 
 class FieldTCLs(SwitchingLoads):
-    """With `exact_baseline`, each house has an ideal twin that holds the desired temperature whenever it can.
+    """With `exact_baseline`, each house has an ideal copy that holds the desired temperature whenever it can.
 
-    The twin's duty is the baseline. It knows that a house which the night has cooled needs nothing for a while.
+    The duty of that copy is the baseline. It shows that a house which the night has cooled needs nothing for a while.
     """
 
     _fleet: TCLFieldFleet
@@ -340,7 +340,7 @@ class FieldTCLs(SwitchingLoads):
         moments = self._weather(fleet.moments()).T
         self.flexibility_kw = np.mean([self.houses.response(each[:, None]).sum(axis=1) for each in moments], axis=0)
         self._settle(self._weather(np.zeros(1)))
-        self.baseline_kw = self.outlook_baseline_kw()
+        self.baseline_kw = self.summed_baseline_kw()
         self._turn_to_next_round()
 
     def step(self, signal: Array) -> Array:
@@ -349,7 +349,7 @@ class FieldTCLs(SwitchingLoads):
         return delivered_kw
 
     def coming_baseline_kw(self) -> Array:
-        return self.outlook_baseline_kw()
+        return self.summed_baseline_kw()
 
     def flexibility_between(self, edges: Array) -> Array:
         houses, moments = self.houses, moments_between(edges)
@@ -363,11 +363,11 @@ class FieldTCLs(SwitchingLoads):
 
     def _turn_to_next_round(self) -> None:
         """The coming round is worked out as soon as a round is over, so that its baseline is known."""
-        self._look_at(self._coming_weather.next(), with_twins=bool(self._fleet.exact_baseline))
+        self._look_at(self._coming_weather.next(), with_ideal=bool(self._fleet.exact_baseline))
 
-    def _look_at(self, weather: Array, with_twins: bool) -> None:
+    def _look_at(self, weather: Array, with_ideal: bool) -> None:
         air, running = self.units.deviation, self.units.running
-        next_round(weather.copy(), self._envelopes, self._heat, air, running, self.coming, with_twins)
+        next_round(weather.copy(), self._envelopes, self._heat, air, running, self.coming, with_ideal)
 
     def conditions(self) -> dict[str, Array]:
         seconds = max(self._round - 0.5, 0) * self._fleet.step_seconds
@@ -397,12 +397,12 @@ class FieldTCLs(SwitchingLoads):
             settling=flat(0, self.shape),
             mass_effect=flat(0, self.shape),
             mass=self.units.deviation.copy(),
-            twin_air=flat(level, self.shape),
-            twin_mass=flat(level, self.shape),
+            ideal_air=flat(level, self.shape),
+            ideal_mass=flat(level, self.shape),
         )
         weather = _with_derating(houses, outdoor[:, 0])
         for round_ in range(2 * period if self._fleet.switching else 1):
-            self._look_at(weather, with_twins=False)
+            self._look_at(weather, with_ideal=False)
             self.run_units(self._zeros, self._zeros, round_)
 
     def _join_cycles(self, duty: Array) -> tuple[Array, Array]:

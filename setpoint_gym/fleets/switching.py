@@ -138,7 +138,7 @@ class SwitchingLoads(Loads):
     def run_units(self, signal: Array, noise: Array, round_: int) -> None:
         switches.run_round(signal, noise, self.coming, self.units, self.meters, self._carrier, round_)
 
-    def outlook_baseline_kw(self) -> Array:
+    def summed_baseline_kw(self) -> Array:
         return self.sums(self.coming.rated_kw * self.coming.baseline_duty)
 
     def readings(self) -> dict[str, Array]:

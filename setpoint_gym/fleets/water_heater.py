@@ -266,7 +266,7 @@ class WaterHeaters(SwitchingLoads):
         self._litres_lacking = np.zeros(len(streams))
         self.flexibility_kw = self._mean_flexibility_kw(fleet.moments())
         self._settle()
-        self.baseline_kw = self.outlook_baseline_kw()
+        self.baseline_kw = self.summed_baseline_kw()
 
     def look_ahead(self) -> None:
         chance_per_litre, idle_shape = self._coming_habits[:, 0], self._coming_habits[:, 1]

@@ -37,19 +37,19 @@ class Heat(NamedTuple):
     mass_effect: Array
     """The °C that a whole round of running takes off the mass."""
     mass: Array
-    twin_air: Array
-    twin_mass: Array
+    ideal_air: Array
+    ideal_mass: Array
 
 
 @compiled
 def next_round(
-    weather: Array, houses: Envelopes, heat: Heat, air: Array, running: Array, coming: ComingRound, with_twins: bool
+    weather: Array, houses: Envelopes, heat: Heat, air: Array, running: Array, coming: ComingRound, with_ideal: bool
 ) -> None:
     """Finish the round in which the units ran for the shares `running`, and fill in `coming` for the next one."""
     cool_mass(heat, running)
     meet_weather(weather, houses, heat, coming)
-    if with_twins:
-        step_twins(houses, heat, coming)
+    if with_ideal:
+        step_ideal_houses(houses, heat, coming)
     coast(houses, heat, air, coming)
 
 
@@ -87,14 +87,14 @@ def coasted(
 
 
 @compiled
-def step_twins(houses: Envelopes, heat: Heat, coming: ComingRound) -> None:
-    """Run each twin at the duty that brings its air nearest to the desired temperature. That is the idle duty."""
+def step_ideal_houses(houses: Envelopes, heat: Heat, coming: ComingRound) -> None:
+    """Run each ideal house at the duty that brings its air nearest to the desired temperature: the idle duty."""
     for i in range(len(heat.settling)):
-        air, mass, settling, effect = heat.twin_air[i], heat.twin_mass[i], heat.settling[i], coming.effect[i]
+        air, mass, settling, effect = heat.ideal_air[i], heat.ideal_mass[i], heat.settling[i], coming.effect[i]
         next_air = coasted(air, mass, settling, houses.air_rate[i], houses.air_to_mass_rate[i])
         next_mass = coasted(mass, air, settling, houses.mass_rate[i], houses.mass_to_air_rate[i])
         duty = min(max(next_air / effect, ZERO), ONE)
-        heat.twin_air[i], heat.twin_mass[i] = next_air - effect * duty, next_mass - heat.mass_effect[i] * duty
+        heat.ideal_air[i], heat.ideal_mass[i] = next_air - effect * duty, next_mass - heat.mass_effect[i] * duty
         coming.idle_duty[i] = duty
 
 
