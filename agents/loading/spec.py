@@ -7,11 +7,11 @@ from typing import Any
 
 from setpoint_gym.agents.base import Agent
 from setpoint_gym.agents.built_in import AGENTS
-from setpoint_gym.agents.loading.copies import copy_for, copy_what_can_be, reseed, state_digest
+from setpoint_gym.agents.loading.prebuilt import copy_for, copy_what_can_be, reseed, state_digest
 from setpoint_gym.agents.loading.sources import class_digest
 from setpoint_gym.agents.loading.user_code import Bundle, UserObject
 from setpoint_gym.agents.trained.policy import FACTS, TRAINING_ARGUMENTS, Policy, PolicyAgent
-from setpoint_gym.agents.trained.predictor import SB3_PACKAGES, ModelAgent, agent_for, load_model
+from setpoint_gym.agents.trained.user_models import SB3_PACKAGES, ModelAgent, agent_for, load_model
 from setpoint_gym.agents.trained.wrapped import WrappedModel, Wrappers
 from setpoint_gym.checks import check_name
 

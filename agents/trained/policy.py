@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from setpoint_gym.agents.base import BatchAgent, UnfitAgentError
-from setpoint_gym.agents.trained.predictor import Predictor, as_trained, load_model, rescale
+from setpoint_gym.agents.trained.user_models import Predictor, as_trained, load_model, rescale
 from setpoint_gym.checks import Array, require
 from setpoint_gym.controls import Controls
 from setpoint_gym.storage import read_versioned, write_atomically

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from setpoint_gym.agents.base import UnfitAgentError
-from setpoint_gym.agents.trained.predictor import ModelAgent, check_spaces
+from setpoint_gym.agents.trained.user_models import ModelAgent, check_spaces
 from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation, World
 

@@ -40,6 +40,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "agents.regression": ("agents.estimation.regression",),
     "agents.step_sizes": ("agents.oco.step_sizes",),
     "agents.switch_stack": ("agents.stack.switch_stack", "compat.constants"),
+    "agents.trained.predictor": ("agents.trained.user_models",),
     "agents.unit_model": ("agents.stack.unit_model", "compat.constants"),
     "benchmarks.bounds": ("benchmarks.scoring.bounds",),
     "benchmarks.cases": ("benchmarks.plan.cases", "agents.loading.assignments"),
@@ -68,7 +69,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "benchmarks.rl": ("benchmarks.rl",),  # it came with its package, with no import of its own
     "benchmarks.rl.controls": ("controls",),
     "benchmarks.rl.policy": ("agents.trained.policy",),
-    "benchmarks.rl.predictor": ("agents.trained.predictor",),
+    "benchmarks.rl.predictor": ("agents.trained.user_models",),
     "benchmarks.rl.training": ("compat.training",),
     "benchmarks.runner": ("benchmarks.run.runner",),
     "benchmarks.store": ("benchmarks.results.store", "benchmarks.files", "storage"),

@@ -1,4 +1,4 @@
-"""Other people's models: loading one that stable-baselines3 saved, and playing any object with `predict`."""
+"""Users' own models: loading one that stable-baselines3 saved, and playing any object with `predict`."""
 
 import copy
 import gc
