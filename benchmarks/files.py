@@ -1,12 +1,11 @@
-"""What result folders and offer folders share: versions, warnings, locks, and tables that are safe in a spreadsheet."""
+"""What result folders and offer folders share: versions, warnings, and tables that are safe in a spreadsheet."""
 
 import hashlib
 import importlib
-import os
 import platform
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -62,19 +61,6 @@ def writable_folder(path: str | Path) -> Path:
     except OSError as error:
         raise type(error)(f"cannot write to the folder {folder} ({error.strerror}); choose another --out") from None
     return folder
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make other commands wait for the folder meanwhile, where the file system has locks."""
-    with ExitStack() as held:
-        with suppress(ImportError, OSError):
-            import fcntl  # Windows lacks it
-
-            handle = os.open(folder, os.O_RDONLY)
-            held.callback(os.close, handle)
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

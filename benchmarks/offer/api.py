@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from setpoint_gym.benchmarks.files import csv_text, kept_warnings, writable_folder
-from setpoint_gym.benchmarks.offer.folder import REPORT, TABLE, open_journal
+from setpoint_gym.benchmarks.offer.folder import REPORT, TABLE, open_folder
 from setpoint_gym.benchmarks.offer.question import (
     DEFAULT_AGENT,
     DEFAULT_CONFIDENCE,
@@ -22,6 +22,7 @@ from setpoint_gym.benchmarks.offer.question import (
 from setpoint_gym.benchmarks.offer.schedule import Schedule, find_schedule
 from setpoint_gym.benchmarks.offer.trials import Progress, Simulator
 from setpoint_gym.benchmarks.plan.agents import checked
+from setpoint_gym.benchmarks.results.lock import locked
 from setpoint_gym.benchmarks.run import jobs
 from setpoint_gym.benchmarks.run.executors import process_pool, stop_if_imported_by_a_worker
 from setpoint_gym.benchmarks.scoring.pjm import QUALIFYING_SCORE
@@ -66,23 +67,23 @@ def find_offer(
 
     with ExitStack() as stack:
         folder = writable_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        stack.enter_context(locked(folder))
         executor = stack.enter_context(process_pool(workers)) if workers > 1 else None
         with kept_warnings() as of_folder:
-            journal = open_journal(folder, question, batch, replace, executor)
+            journal = open_folder(folder, question, batch, replace, executor).journal
         simulate = Simulator(question, journal, batch, executor, progress)
         schedule = find_schedule(question, closed, simulate)
-    progress(simulate.done, simulate.done)
+        progress(simulate.done, simulate.done)
 
-    table = _table(schedule, prices.values if prices else None)
-    with kept_warnings() as found:
-        _warn_of_shortfalls(table, confidence)
-    if out is not None:
-        from setpoint_gym.benchmarks.offer.report import offer_page  # workers do without matplotlib
+        table = _table(schedule, prices.values if prices else None)
+        with kept_warnings() as found:
+            _warn_of_shortfalls(table, confidence)
+        if out is not None:
+            from setpoint_gym.benchmarks.offer.report import offer_page  # workers do without matplotlib
 
-        page = offer_page(
-            question, schedule, table, env, [*found, *of_folder, *warned], prices.reading if prices else ""
-        )
-        write_together({folder / TABLE: csv_text(table), folder / REPORT: page})
+            cautions = [*found, *of_folder, *warned]
+            page = offer_page(question, schedule, table, env, cautions, prices.reading if prices else "")
+            write_together({folder / TABLE: csv_text(table), folder / REPORT: page})
     return table
 
 

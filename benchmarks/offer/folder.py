@@ -1,40 +1,54 @@
 """An offer's folder: `offer.json` says what was simulated, and `trials.jsonl` gains a line for each episode."""
 
-import json
 import warnings
 from concurrent.futures import Executor
 from pathlib import Path
+from typing import ClassVar
 
 from setpoint_gym import __version__
-from setpoint_gym.benchmarks.offer.journal import Journal
 from setpoint_gym.benchmarks.offer.question import Question
 from setpoint_gym.benchmarks.offer.trials import Trial
 from setpoint_gym.benchmarks.plan.cases import is_opaque
-from setpoint_gym.benchmarks.results import store
-from setpoint_gym.benchmarks.run.replay import UNREPEATABLE, changed_hashes, replay
-from setpoint_gym.storage import read_versioned, write_atomically
+from setpoint_gym.benchmarks.results import findings
+from setpoint_gym.benchmarks.results.store import MANIFEST, REPLACED, Folder, Record
+from setpoint_gym.benchmarks.run.replay import Changes, changed_hashes
 
-FORMAT = 1
-MANIFEST, JOURNAL, TABLE, REPORT = "offer.json", "trials.jsonl", "offer.csv", "report.html"
+TABLE, REPORT = "offer.csv", "report.html"
 CODE = "the code of "  # begins the names of the agent's hashes
 
 
-def open_journal(folder: Path, question: Question, batch: int, replace: bool, executor: Executor | None) -> Journal:
+class OfferFolder(Folder):
+    format, manifest_name, journal_name, indent = 1, "offer.json", "trials.jsonl", 2
+    reserved_names = TABLE, REPORT, MANIFEST
+    empty: ClassVar[Record] = {"inputs": {}}
+
+
+def open_folder(path: Path, question: Question, batch: int, replace: bool, executor: Executor | None) -> OfferFolder:
     """Start a folder, or make sure that its episodes were played on the same fleet and day, by the same agent."""
-    inputs, stored = _inputs(question), _stored_inputs(folder)
-    changed = _changed_inputs(stored, inputs) if stored else []
+    folder, inputs, label = OfferFolder.at(path), _inputs(question), question.agent.label
+    changed = _changed_inputs(stored, inputs) if (stored := folder.manifest["inputs"]) else []
     if settings := [name for name in changed if not name.startswith(CODE)]:
-        raise FileExistsError(f"{folder} holds an offer that differs in {', '.join(settings)}; choose another --out")
-    journal = Journal(folder / JOURNAL)
+        raise FileExistsError(f"{path} holds an offer that differs in {', '.join(settings)}; choose another --out")
     if replace:
-        journal.move_to(folder / store.REPLACED)
-    elif changed and journal.places:
-        raise _refusal(folder, question, f"{changed[0]} has changed")
+        changes = Changes()
+    elif changed and folder.journal.finished():
+        changes = Changes(agents={label: f"{changed[0]} has changed"})
     else:
-        _replay(journal, question, batch, executor)
-    manifest = {"format": FORMAT, "release": __version__, "inputs": inputs}
-    write_atomically(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
-    return journal
+        changes = _replayed(folder, question, batch, executor)
+    if changes.agents:
+        raise FileExistsError(
+            f"{path} holds an offer of another {label}: {changes.agents[label]}; "
+            "play it anew with --replace (in Python, replace=True), or choose another --out"
+        )
+    for agent in sorted(changes.unrepeatable):
+        warnings.warn(findings.unrepeatable(agent).text, stacklevel=3)
+    if replace or changes.outdated:
+        folder.set_aside(lambda record: True)
+    for reason in changes.outdated.values():
+        message = f"{reason}, so the old episodes are set aside in {path / REPLACED} and the offer is played anew"
+        warnings.warn(message, stacklevel=3)
+    folder.update(release=__version__, inputs=inputs)
+    return folder
 
 
 def _inputs(question: Question) -> dict[str, str]:
@@ -47,48 +61,21 @@ def _inputs(question: Question) -> dict[str, str]:
     return about | settings | {f"{CODE}the {name}": digest for name, digest in spec.digests().items()}
 
 
-def _stored_inputs(folder: Path) -> dict[str, str]:
-    if (folder / MANIFEST).exists():
-        if not isinstance(inputs := read_versioned(folder / MANIFEST, FORMAT).get("inputs"), dict):
-            raise ValueError(f"{folder / MANIFEST} is damaged, or was not written by setpoint-gym offer")
-        return inputs
-    for name in (JOURNAL, TABLE, REPORT, store.MANIFEST):
-        if (folder / name).exists():
-            raise FileExistsError(f"{folder} already holds {name} from elsewhere; choose another --out")
-    return {}
-
-
 def _changed_inputs(stored: dict[str, str], asked: dict[str, str]) -> list[str]:
     """A setting counts if only one side has it. The name of a hash, such as "weather's clock", has several words."""
     added_or_gone = [name for name in stored.keys() ^ asked.keys() if name.isidentifier() and name != "release"]
     return [*sorted(added_or_gone), *changed_hashes(stored, asked)]
 
 
-def _replay(journal: Journal, question: Question, batch: int, executor: Executor | None) -> None:
+def _replayed(folder: OfferFolder, question: Question, batch: int, executor: Executor | None) -> Changes:
     """Play a stored episode again for each span of the question's hours, with the agent and with an idle fleet."""
-    trials = [Trial.from_key(key) for key in journal.places]
-    spans = {(trial.idle, trial.hours): trial for trial in trials if set(trial.hours) <= set(question.hours)}
-    unrepeatable = False
-    for trial in spans.values():
-        if unrepeatable and not trial.idle:
-            continue
-        seeds = list(journal.places[trial.key])[:batch]
-        found = replay(trial.job(question, seeds), journal.read(trial.key, seeds), executor)
-        if not found.is_repeatable:
-            unrepeatable = True
-            warnings.warn(f"{'idle' if trial.idle else question.agent.label}{UNREPEATABLE}", stacklevel=4)
-        # A release may correct how a score is worked out, but the loss changes only with what was played.
-        elif question.agent.is_users and not trial.idle and "tracking_loss" in found.differing:
-            raise _refusal(journal.path.parent, question, found.reason)
-        elif found.differing:
-            journal.move_to(aside := journal.path.with_name(store.REPLACED))
-            message = f"{found.reason}, so the old episodes are set aside in {aside} and the offer is played anew"
-            warnings.warn(message, stacklevel=4)
-            return
-
-
-def _refusal(folder: Path, question: Question, reason: str) -> FileExistsError:
-    return FileExistsError(
-        f"{folder} holds an offer of another {question.agent.label}: {reason}; "
-        "play it anew with --replace (in Python, replace=True), or choose another --out"
-    )
+    spans: dict[tuple[bool, range], tuple[Trial, list[Record]]] = {}
+    for record in folder.journal:
+        if set((trial := Trial.of(record)).hours) <= set(question.hours):
+            latest, records = spans.get((trial.idle, trial.hours), (None, []))
+            spans[trial.idle, trial.hours] = trial, [*records, record][:batch] if trial == latest else [record]
+    changes = Changes()
+    for trial, records in spans.values():
+        if (trial.idle or not changes.unrepeatable) and not (changes.agents or changes.outdated):
+            changes.replay(trial.job(question, ()), records, executor)
+    return changes

@@ -67,8 +67,7 @@ class Question:
         except NoFlexibilityError as error:
             return error.with_traceback(None)
         except NotCoveredError as error:
-            cause = str(error).rpartition(";")[0] or error
-            raise ValueError(f"{cause}; choose a date and hours that it covers, such as a similar day") from None
+            raise ValueError(f"{error.reason}; choose a date and hours that it covers, such as a similar day") from None
 
 
 def make_question(

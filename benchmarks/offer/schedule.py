@@ -68,7 +68,7 @@ def _survey(
     trials = []
     for hour, row in schedule.hours.items():
         if error := closed.get(hour):
-            row.baseline_kw, row.conditions, row.reason = error.baseline_kw, error.conditions, _without_advice(error)
+            row.baseline_kw, row.conditions, row.reason = error.baseline_kw, error.conditions, error.reason
         else:
             trials.append(Trial(hour, (1.0,), range(question.seeds), idle=True))
     for trial, outcome in zip(trials, simulate(trials), strict=True):
@@ -202,8 +202,3 @@ def _continuous(question: Question, schedule: Schedule, seeds: range) -> list[Tr
 
 def _tally(question: Question, measures: dict[str, Array]) -> Tally:
     return Tally.of(measures["score"], measures["idle_score"], question.score, question.confidence)
-
-
-def _without_advice(error: NoFlexibilityError) -> str:
-    """The fleet's message ends with advice on `start`, which an offer does not take."""
-    return str(error).partition("; ")[0]

@@ -1,29 +1,23 @@
 """A trial plays some hours at given capacities on many seeds, and scores each hour by itself."""
 
-import json
-import re
-import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from setpoint_gym.agents.loading.spec import AgentSpec
-from setpoint_gym.benchmarks.offer.journal import Journal
 from setpoint_gym.benchmarks.offer.question import Question
-from setpoint_gym.benchmarks.plan.agents import prepared, read_specs
-from setpoint_gym.benchmarks.results.store import Record
-from setpoint_gym.benchmarks.run import jobs
-from setpoint_gym.benchmarks.run.episodes import EpisodeError, play
+from setpoint_gym.benchmarks.plan.agents import read_specs
+from setpoint_gym.benchmarks.results.journal import Journal, Key, Record, record_key
 from setpoint_gym.benchmarks.run.executors import run_jobs
-from setpoint_gym.benchmarks.scoring.pjm import Scorer
+from setpoint_gym.benchmarks.run.jobs import Job
+from setpoint_gym.benchmarks.scoring.hours import HourLog
 from setpoint_gym.checks import Array
-from setpoint_gym.world import World
+from setpoint_gym.compat.sentences import trial_in
+from setpoint_gym.world import Observation, World
 
 Progress = Callable[[int, int], None]
 EXPECTED_TRIALS = 12  # for each hour. The progress bar's total starts from this guess.
@@ -46,81 +40,76 @@ class Trial(NamedTuple):
         return range(self.first_hour, self.first_hour + len(self.capacity_kw))
 
     @property
-    def key(self) -> str:
-        return f"{'idle' if self.idle else 'agent'} from {self.first_hour}:00 at {list(self.capacity_kw)} kW"
+    def names(self) -> Record:
+        """What each of its records says of it."""
+        name = f"{'idle' if self.idle else 'agent'} from {self.first_hour}:00 at {list(self.capacity_kw)} kW"
+        return {"trial": name, "first_hour": self.first_hour, "capacity_kw": self.capacity_kw, "idle": self.idle}
 
     @classmethod
-    def from_key(cls, key: str) -> "Trial":
-        ((who, hour, capacities),) = re.findall(r"(\w+) from (\d+):00 at (.*) kW", key)
-        return cls(int(hour), tuple(json.loads(capacities)), range(0), idle=who == "idle")
+    def of(cls, record: Record) -> "Trial":
+        values = record if "first_hour" in record else trial_in(record["trial"])
+        return cls(values["first_hour"], tuple(values["capacity_kw"]), range(0), values["idle"])
+
+    def keys(self) -> dict[int, Key]:
+        """Return the journal's key for each seed."""
+        names = self.names
+        return {seed: record_key(names | {"seed": seed}) for seed in self.seeds}
 
     def job(self, question: Question, seeds: Sequence[int]) -> "TrialJob":
         spec = read_specs("idle")[0] if self.idle else question.agent
-        return TrialJob(question.case_for(self.first_hour, self.capacity_kw), spec, tuple(seeds), key=self.key)
+        return TrialJob(question.case_for(self.first_hour, self.capacity_kw), spec, tuple(seeds), trial=self.names)
 
 
 class Outcome(NamedTuple):
     hourly: dict[int, dict[str, Array]]
-    """For each hour of the day, the measures of `HourLog`, each (seeds,)."""
+    """For each hour of the day, the measures of `TrialRecorder`, each (seeds,)."""
     totals: dict[str, float]
     """The fleet's own metrics for the whole run, such as `degree_hours`, averaged over the seeds."""
 
 
-class HourLog:
-    """Watches one episode of a batch. `hours` gains each finished hour's measures, each (batch,)."""
+class TrialRecorder:
+    """Gives each hour's scores, the sums of its losses, and the means of the baseline and the conditions."""
 
-    def __init__(self) -> None:
-        self.hours: list[dict[str, Array]] = []
-        self._scorers: dict[str, Any] = {}
-        self._sums: dict[str, Array] = {}
+    def __init__(self, world: World, first_observation: Observation) -> None:
+        self._world, self._played, self._idle = world, HourLog(world), HourLog(world, idle=True)
 
-    def __call__(self, world: World) -> None:
-        if world.round == 1:
-            self._scorers = {name: Scorer.of(world, composite=False) for name in ("score", "idle_score")}
-        loads, setpoint, capacity_kw = world.loads, world.setpoint, world.capacity_kw()
-        self._scorers["score"].record(setpoint, world.delivered, capacity_kw)
-        self._scorers["idle_score"].record(setpoint, np.zeros(world.batch), capacity_kw)
-
-        rounds = round(3600 / world.task.step_seconds)
-        losses = {"tracking_loss": (setpoint - world.delivered) ** 2, "idle_loss": setpoint**2}
+    def record(self, observation: Observation) -> None:
+        world, loads = self._world, self._world.loads
         levels = {"baseline_kw": loads.baseline_kw, "flexibility_kw": loads.flexibility_kw, **loads.conditions()}
-        for name, values in (losses | levels).items():
-            self._sums[name] = self._sums.get(name, np.zeros(world.batch)) + values
-        if world.round % rounds == 0:
+        self._levels = list(levels)
+        self._played.record(
+            tracking_loss=(world.setpoint - world.delivered) ** 2, idle_loss=world.setpoint**2, **levels
+        )
+        self._idle.record()
+
+    def records(self) -> list[Record]:
+        hours = [
             # An hour with a capacity of 0 has no score.
-            scores = {name: np.nan_to_num(scorer.hourly_precision[-1]) for name, scorer in self._scorers.items()}
-            self.hours.append(scores | self._sums | {name: self._sums[name] / rounds for name in levels})
-            self._sums = {}
+            {"score": np.nan_to_num(hour["score"]), "idle_score": np.nan_to_num(idle["score"])}
+            | {name: hour[name] for name in ("tracking_loss", "idle_loss")}
+            | {name: hour[name] / hour["rounds"] for name in self._levels}
+            for hour, idle in zip(self._played.hours, self._idle.hours, strict=True)
+        ]
+        totals, rows = self._world.loads.totals(), range(self._world.batch)
+        return [{"hours": [_row(hour, row) for hour in hours], "totals": _row(totals, row)} for row in rows]
 
 
 @dataclass(frozen=True)
-class TrialJob(jobs.Job):
+class TrialJob(Job):
     """Some seeds of a trial."""
 
-    key: str = ""
+    trial: Record = field(default_factory=dict)
+    recorder = TrialRecorder
 
     @property
     def names(self) -> Record:
-        return {"trial": self.key}
+        return self.trial
 
-    def _episodes(self, spec: AgentSpec) -> list[Record]:
-        with spec.undisturbed():
-            opened = prepared(spec, self.case)
-            with warnings.catch_warnings(action="ignore"):  # the user has been given these once
-                env = self.case.make_vec(len(self.seeds)) if opened.batched else self.case.make()
-            log = HourLog()
-            try:
-                with threadpool_limits(1):
-                    episodes = play(env, opened, self.seeds, log)
-            except EpisodeError as error:
-                details = "".join(traceback.format_exception(error.__cause__))
-                return [{"seed": self.seeds[0], "error": str(error), "traceback": details}]
-        totals = env.unwrapped.world.loads.totals()
-        timing = {"decision_seconds": episodes[0]["decision_seconds"]}
-        return [
-            {"seed": seed, "hours": [_row(hour, row) for hour in log.hours], "totals": _row(totals, row)} | timing
-            for row, seed in enumerate(self.seeds)
-        ]
+    def run(self) -> list[Record]:
+        with warnings.catch_warnings():
+            # The user has been given the environment's warnings once.
+            warnings.filterwarnings("ignore", category=UserWarning, module="setpoint_gym|gymnasium")
+            return super().run()
 
 
 def _row(measures: dict[str, Array], row: int) -> dict[str, float]:
@@ -147,21 +136,22 @@ class Simulator:
         self._progress(self.done, self._expected)
         with closing(run_jobs(missing, executor=self._executor)) as batches:
             for records in batches:
-                if "error" in (first := records[0]):
-                    error = TrialError(f"{self._question.agent.label} failed ({first['trial']}): {first['error']}")
-                    error.add_note(first.get("traceback", ""))
+                for failed in (record for record in records if "error" in record):
+                    error = TrialError(f"{self._question.agent.label} failed ({failed['trial']}): {failed['error']}")
+                    error.add_note(failed.get("traceback", ""))
                     raise error
-                self._journal.add(records)
+                self._journal.append(records)
                 self.done += sum(len(record["hours"]) for record in records)
                 self._progress(self.done, self._expected)
         return [self._outcome(trial) for trial in trials]
 
     def _jobs(self, trial: Trial) -> list[TrialJob]:
-        seeds = [seed for seed in trial.seeds if seed not in self._journal.places[trial.key]]
+        finished = self._journal.finished()
+        seeds = [seed for seed, key in trial.keys().items() if key not in finished]
         return [trial.job(self._question, seeds[at : at + self._batch]) for at in range(0, len(seeds), self._batch)]
 
     def _outcome(self, trial: Trial) -> Outcome:
-        records = self._journal.read(trial.key, trial.seeds)
+        records = self._journal.read(trial.keys().values())
         hourly = {hour: _columns([each["hours"][at] for each in records]) for at, hour in enumerate(trial.hours)}
         totals = _columns([each["totals"] for each in records])
         return Outcome(hourly, {name: float(values.mean()) for name, values in totals.items()})

@@ -1,1 +1,1 @@
-"""The result folder, and the tables that are read from it."""
+"""The store of result and offer folders, and the tables that are read from a result folder."""

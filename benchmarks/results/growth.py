@@ -10,7 +10,6 @@ from setpoint_gym.benchmarks.plan.cases import case_name
 Record = dict[str, Any]
 UNPAIRED = "play different seeds, so their means are not paired"
 UNCHECKED = "come from other code of setpoint-gym than the rest, and may not compare"
-DOUBTS = UNPAIRED, UNCHECKED
 
 
 def case_of(entry: Record) -> str:
@@ -40,7 +39,7 @@ def merged(stored: list[Record], asked: list[Record]) -> list[Record]:
 
 
 def doubts(entries: list[Record], code: str) -> list[str]:
-    """Return the warnings that are worked out anew whenever a folder grows. Each holds one of `DOUBTS`."""
+    """Return the warnings that are worked out anew whenever a folder grows."""
     return unpaired_cases(entries) + unpaired_sweeps(entries) + unchecked_agents(entries, code)
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from setpoint_gym.agents import AGENTS
 from setpoint_gym.benchmarks.plan.agents import checked, read_specs
@@ -13,20 +13,7 @@ from setpoint_gym.benchmarks.results.growth import case_of, pairing
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.run.jobs import Job
 from setpoint_gym.benchmarks.run.planning import Plan
-from setpoint_gym.benchmarks.run.replay import changed_hashes, replay
-
-
-@dataclass
-class Changes:
-    settings: str = ""
-    """Why the stored cases and the plan's do not belong in one folder."""
-    agents: dict[str, str] = field(default_factory=dict)
-    """The user's agents that are no longer the ones that played, each with the reason."""
-    outdated: dict[str, str] = field(default_factory=dict)
-    """The agents whose results setpoint-gym's present code would not give, each with the reason."""
-    unrepeatable: set[str] = field(default_factory=set)
-    checked: set[tuple[str, str]] = field(default_factory=set)
-    """The pairings of a case and an agent of which an episode was played again."""
+from setpoint_gym.benchmarks.run.replay import Changes, changed_hashes
 
 
 def find_changes(plan: Plan, entries: list[Record], records: list[Record], executor: Executor | None) -> Changes:
@@ -41,23 +28,10 @@ def find_changes(plan: Plan, entries: list[Record], records: list[Record], execu
             continue
         if not (stored := finished.pop(key := pairing(job.names), None)):
             continue
-        if job.agent.trains:  # too slow to play again
-            if key in other_code and set(job.seeds) - {record["seed"] for record in stored}:
-                changes.outdated[label] = "the policy that is trained for the new seeds may be another"
-            continue
-        found = replay(job, stored, executor)
-        changes.checked.add(key)
-        if not found.is_repeatable:
-            changes.unrepeatable.add(label)
-        elif not found.differing:
-            continue
-        # A release may correct how a metric is worked out, but the objective changes only with what was played.
-        elif job.agent.is_users and (key not in other_code or "objective" in found.differing):
-            changes.agents[label] = found.reason
-        elif job.case.has_users_code and key not in other_code:
-            changes.settings = f"on {key[0]}, {found.reason}"
-        else:
-            changes.outdated[label] = found.reason
+        if not job.agent.trains:  # training is too slow to do again
+            changes.replay(job, stored, executor, same_code=key not in other_code)
+        elif key in other_code and set(job.seeds) - {record["seed"] for record in stored}:
+            changes.outdated[label] = "the policy that is trained for the new seeds may be another"
     return changes
 
 

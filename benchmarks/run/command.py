@@ -26,8 +26,10 @@ def run_bench(
     plan = make_plan(suite)
     for note in dict.fromkeys([*suite.notes, *plan.skipped]):
         say(f"note: {note}", error=True)
-    with dask_executor(scheduler) if scheduler else nullcontext() as executor:
-        folder = claim_folder(suite, plan, out, warned, replace, executor)
+    with (
+        dask_executor(scheduler) if scheduler else nullcontext() as executor,
+        claim_folder(suite, plan, out, warned, replace, executor) as folder,
+    ):
         _say_what_is_kept(folder, plan)
         with progress_bar("episodes") as progress:
             results = fill_folder(folder, plan, workers, executor, progress)

@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import gymnasium as gym
 
@@ -12,7 +12,7 @@ from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.agents.trained.wrapped import WrappedModel
 from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.results.store import Record
-from setpoint_gym.benchmarks.scoring.referee import Referee, stored_curve
+from setpoint_gym.benchmarks.scoring.referee import Referee
 from setpoint_gym.objective import ShownReward
 from setpoint_gym.world import Observation, World
 
@@ -25,6 +25,16 @@ class EpisodeError(Exception):
     def __init__(self, round_: int, cause: BaseException) -> None:
         super().__init__(f"round {round_}: {describe_error(cause)}")
         self.round = round_
+
+
+class Recorder(Protocol):
+    """Measures a batch of episodes, as `Referee` does. It is made after `reset`, and told of every step."""
+
+    def __init__(self, world: World, first_observation: Observation) -> None: ...
+
+    def record(self, observation: Observation) -> None: ...
+
+    def records(self) -> list[Record]: ...
 
 
 class AgentReward:
@@ -41,14 +51,14 @@ class AgentReward:
         return reward.item() if isinstance(true_reward, float) else reward
 
 
-def play(env: Any, spec: AgentSpec, seeds: Sequence[int], watch: Callable[[World], None] | None = None) -> list[Record]:
+def play(
+    env: Any,
+    spec: AgentSpec,
+    seeds: Sequence[int],
+    watch: Callable[[World], None] | None = None,
+    recorder: type[Recorder] = Referee,
+) -> list[Record]:
     """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
-    return _refereed(env, spec, seeds, watch)[0]
-
-
-def _refereed(
-    env: Any, spec: AgentSpec, seeds: Sequence[int], watch: Callable[[World], None] | None
-) -> tuple[list[Record], Referee]:
     world: World = env.unwrapped.world
     seed = list(seeds) if isinstance(env, gym.vector.VectorEnv) else seeds[0]
     round_, thinking = 0, 0.0
@@ -57,7 +67,7 @@ def _refereed(
         if isinstance(agent, WrappedModel):
             env = agent.env
         observation, info = env.reset(seed=seed)
-        referee, agent_reward = Referee(world, observation), AgentReward(world)
+        referee, agent_reward = recorder(world, observation), AgentReward(world)
         agent.reset(observation, info)
         for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
             began = time.perf_counter()
@@ -73,16 +83,17 @@ def _refereed(
             thinking += time.perf_counter() - began
     except (Exception, SystemExit) as error:
         raise EpisodeError(round_, error) from error
-    metrics, drawn = referee.results(), world.drawn()
-    shared = {"rounds": round_, "decision_seconds": thinking / (round_ * len(seeds))}
-    return [
-        {"seed": each, **{name: float(values[row]) for name, values in metrics.items()}, **shared}
-        | {name: starts[row] for name, starts in drawn.items()}
-        for row, each in enumerate(seeds)
-    ], referee
+    timing = {"decision_seconds": thinking / (round_ * len(seeds))}
+    return [{"seed": each} | record | timing for each, record in zip(seeds, referee.records(), strict=True)]
 
 
-def play_seeds(case: Case, spec: AgentSpec, seeds: Sequence[int], traced_seed: int | None = None) -> list[Record]:
+def play_seeds(
+    case: Case,
+    spec: AgentSpec,
+    seeds: Sequence[int],
+    traced_seed: int | None = None,
+    recorder: type[Recorder] = Referee,
+) -> list[Record]:
     """Play every seed, and give a record with an `error` for each one that fails.
 
     The record of `traced_seed` also holds the first rounds' setpoints and delivered power.
@@ -96,14 +107,12 @@ def play_seeds(case: Case, spec: AgentSpec, seeds: Sequence[int], traced_seed: i
     if spec.batched or len(seeds) == 1:
         try:
             env = case.make_vec(len(seeds)) if spec.batched else case.make()
-            records, referee = _refereed(env, spec, seeds, watch)
+            records = play(env, spec, seeds, watch, recorder)
         except EpisodeError as error:
             if len(seeds) == 1:
                 details = "".join(traceback.format_exception(error.__cause__))
                 return [{"seed": seeds[0], "error": str(error), "traceback": details}]
         else:
-            for row, record in enumerate(records):
-                record |= {f"{name}_curve": stored_curve(totals, row) for name, totals in referee.curves.items()}
             return [records[0] | {"trace": trace}, *records[1:]] if trace else records
     # One at a time, which also finds out which seeds of a failed batch are to blame.
-    return [record for seed in seeds for record in play_seeds(case, spec, [seed], traced_seed)]
+    return [record for seed in seeds for record in play_seeds(case, spec, [seed], traced_seed, recorder)]

@@ -2,25 +2,27 @@
 
 import re
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
-from functools import partial
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from setpoint_gym.benchmarks.files import locked, writable_folder
+from setpoint_gym.benchmarks.files import package_versions, writable_folder
 from setpoint_gym.benchmarks.plan.suite import Suite
-from setpoint_gym.benchmarks.results import growth
+from setpoint_gym.benchmarks.results import findings, growth
+from setpoint_gym.benchmarks.results.findings import Finding, replace_advice
+from setpoint_gym.benchmarks.results.lock import locked
 from setpoint_gym.benchmarks.results.store import ResultFolder, fingerprint, is_finished
-from setpoint_gym.benchmarks.run.changes import Changes, find_changes
+from setpoint_gym.benchmarks.run.changes import find_changes
 from setpoint_gym.benchmarks.run.planning import Plan
-from setpoint_gym.benchmarks.run.replay import UNREPEATABLE
+from setpoint_gym.benchmarks.run.replay import Changes
 from setpoint_gym.checks import check_name
+from setpoint_gym.compat.sentences import findings_in
 
 DEFAULT_PARENT = Path("results")
-OUTDATED = " has results here from other code of setpoint-gym"
 
 
+@contextmanager
 def claim_folder(
     suite: Suite,
     plan: Plan,
@@ -28,41 +30,61 @@ def claim_folder(
     warned: Sequence[str] = (),
     replace: Collection[str] = (),
     executor: Executor | None = None,
-) -> ResultFolder:
-    """Start a folder, or add the plan to one. The agents in `replace` lose the results that they have there."""
+) -> Iterator[ResultFolder]:
+    """Start a folder or add the plan to one, and hold its lock. The agents in `replace` lose their results there.
+
+    Without `out`, it is the largest folder in results/ whose episodes this plan would give too, or else a new one.
+    """
     replaced = _labels(plan, replace)
-    check = partial(_checked, plan=plan, replaced=replaced, executor=executor)
-    path, changes = _default_folder(suite, plan, check) if out is None else (out, None)
-    with locked(path := writable_folder(path)):
-        folder = ResultFolder.at(path, suite=suite.name, description=suite.description)
-        changes = changes or (check(folder) if folder.manifest["entries"] else Changes())
-        # A changed agent that was not refused has only failed so far, and so has no results to lose.
-        folder.set_aside(replaced | changes.agents.keys())
-        entries = growth.merged(folder.manifest["entries"], plan.entries)
-        code = plan.entries[0]["code"]
-        entries = [entry | {"code": code} if growth.pairing(entry) in changes.checked else entry for entry in entries]
-        found = [*_lasting_warnings(folder, changes, replaced), *growth.doubts(entries, code)]
-        messages = list(dict.fromkeys([*found, *plan.warnings, *warned]))
-        folder.update(entries=entries, facts=folder.manifest.get("facts", {}) | plan.facts, warnings=messages)
-    for message in dict.fromkeys(found):
-        if message not in plan.warnings and any(mark in message for mark in (OUTDATED, UNREPEATABLE, *growth.DOUBTS)):
-            warnings.warn(message, stacklevel=3)
+    if out is None:
+        stem = re.sub(r"[^\w]+", "-", suite.name).strip("-")[:40] or "suite"
+        candidates = _covered_folders(stem, plan)
+        for path in sorted(candidates, key=candidates.__getitem__, reverse=True):
+            with locked(writable_folder(path)):
+                if changes := _fitting(folder := ResultFolder(path), plan, replaced, executor):
+                    yield _extended(folder, plan, changes, replaced, warned)
+                    return
+        # The folders that did not fit count too, or a change that only a replay shows would lead back to one of them.
+        unfit = [{"folder": path.name} for path in candidates]
+        out = DEFAULT_PARENT / f"{stem}-{fingerprint([*plan.entries, *unfit])}"
+    with locked(path := writable_folder(out)):
+        folder = ResultFolder.at(path, suite=suite.name, description=suite.description, versions=package_versions())
+        changes = _checked(folder, plan, replaced, executor) if folder.manifest["entries"] else Changes()
+        yield _extended(folder, plan, changes, replaced, warned)
+
+
+def _extended(
+    folder: ResultFolder, plan: Plan, changes: Changes, replaced: set[str], warned: Sequence[str]
+) -> ResultFolder:
+    """Add the plan's entries to the folder's, and bring its warnings up to date."""
+    # A changed agent that was not refused has only failed so far, and so has no results to lose.
+    folder.remove_agents(replaced | changes.agents.keys())
+    manifest, code = folder.manifest, plan.entries[0]["code"]
+    entries = growth.merged(manifest["entries"], plan.entries)
+    entries = [entry | {"code": code} if growth.pairing(entry) in changes.checked else entry for entry in entries]
+    said = manifest.get("warnings", [])
+    stored = [Finding(**each) for each in manifest.get("findings", findings_in(said))]
+    found = dict.fromkeys(
+        [
+            *(each for each in stored if each.kind != "doubt" and each.agent not in replaced),
+            *(findings.outdated(label, reason) for label, reason in changes.outdated.items()),
+            *map(findings.unrepeatable, sorted(changes.unrepeatable)),
+            *(Finding("doubt", "", text) for text in growth.doubts(entries, code)),
+        ]
+    )
+    # The other warnings, such as those about an input file, hold for as long as the folder does.
+    superseded = {*(each.text for each in stored), *growth.unpaired_cases(plan.entries)}
+    lasting = [text for text in (*said, *plan.warnings, *warned) if text not in superseded]
+    folder.update(
+        entries=entries,
+        facts=manifest.get("facts", {}) | plan.facts,
+        findings=[each._asdict() for each in found],
+        warnings=list(dict.fromkeys([*(each.text for each in found), *lasting])),
+    )
+    for each in found:
+        if each.text not in plan.warnings:
+            warnings.warn(each.text, stacklevel=5)
     return folder
-
-
-def _lasting_warnings(folder: ResultFolder, changes: Changes, replaced: set[str]) -> list[str]:
-    """Return the folder's warnings that still hold, and the new ones. One about an agent holds until it is replaced."""
-    ended = tuple(f"{label}{mark}" for label in replaced for mark in (OUTDATED, UNREPEATABLE))
-    kept = [
-        message
-        for message in folder.manifest.get("warnings", [])
-        if not (message.startswith(ended) or any(mark in message for mark in growth.DOUBTS))
-    ]
-    outdated = [
-        f"{label}{OUTDATED}, and {why}; in a run that includes it, {_advice(label)}"
-        for label, why in changes.outdated.items()
-    ]
-    return [*kept, *outdated, *(f"{label}{UNREPEATABLE}" for label in sorted(changes.unrepeatable))]
 
 
 def _labels(plan: Plan, names: Collection[str]) -> set[str]:
@@ -76,21 +98,22 @@ def _labels(plan: Plan, names: Collection[str]) -> set[str]:
     return chosen
 
 
-def _default_folder(suite: Suite, plan: Plan, check: Callable[[ResultFolder], Changes]) -> tuple[Path, Changes | None]:
-    """Return the largest folder in results/ that holds only episodes which this plan would give too, or a new one."""
-    stem = re.sub(r"[^\w]+", "-", suite.name).strip("-")[:40] or "suite"
+def _covered_folders(stem: str, plan: Plan) -> dict[Path, int]:
+    """Return the folders in results/ whose episodes the plan asks for too, each with the number of those."""
     sizes = {}
     for path in sorted(DEFAULT_PARENT.glob(f"{stem}-{'[0-9a-f]' * 8}")):
         with suppress(OSError, ValueError):
             if growth.covers(plan.entries, stored := ResultFolder(path).manifest["entries"]):
                 sizes[path] = sum(len(entry["seeds"]) for entry in stored)
-    for path in sorted(sizes, key=sizes.__getitem__, reverse=True):
-        with suppress(FileExistsError):
-            if not (changes := check(ResultFolder(path))).outdated:
-                return path, changes
-    # The names of the folders that did not fit count too, or a change that only a replay shows would lead back there.
-    unfit = [{"folder": path.name} for path in sizes]
-    return DEFAULT_PARENT / f"{stem}-{fingerprint([*plan.entries, *unfit])}", None
+    return sizes
+
+
+def _fitting(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Executor | None) -> Changes | None:
+    """Return the folder's changes, if the plan would give all of its episodes as they are stored."""
+    with suppress(FileExistsError):
+        if growth.covers(plan.entries, folder.manifest["entries"]):  # it may have grown during the wait for its lock
+            return None if (changes := _checked(folder, plan, replaced, executor)).outdated else changes
+    return None
 
 
 def _checked(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Executor | None) -> Changes:
@@ -103,11 +126,7 @@ def _checked(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Exe
         )
     for label in sorted(changes.agents.keys() & {record["agent"] for record in records}):
         raise FileExistsError(
-            f"{folder.path} holds results of another {label}: {changes.agents[label]}; {_advice(label)}, "
+            f"{folder.path} holds results of another {label}: {changes.agents[label]}; {replace_advice(label)}, "
             "or keep both by giving the agent a new name (NAME=SPEC) or choosing another --out"
         )
     return changes
-
-
-def _advice(label: str) -> str:
-    return f"play it anew with --replace {label!r} (in Python, replace=[{label!r}])"

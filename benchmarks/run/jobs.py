@@ -1,6 +1,7 @@
 """A job is a piece of work that any worker can run."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -10,8 +11,9 @@ from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.plan.agents import prepared
 from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.results.store import Record
-from setpoint_gym.benchmarks.run.episodes import play_seeds
+from setpoint_gym.benchmarks.run.episodes import Recorder, play_seeds
 from setpoint_gym.benchmarks.scoring.comparators import comparator_records
+from setpoint_gym.benchmarks.scoring.referee import Referee
 from setpoint_gym.link import Link
 
 LARGEST_BATCH = 50
@@ -26,6 +28,7 @@ class Job:
     agent: AgentSpec | None
     seeds: tuple[int, ...]
     traced_seed: int | None = None
+    recorder: ClassVar[type[Recorder]] = Referee
 
     @property
     def names(self) -> Record:
@@ -51,7 +54,7 @@ class Job:
             opened = prepared(spec, self.case)
             # One thread again, for the libraries that the agent has just loaded.
             with threadpool_limits(1):
-                records = play_seeds(self.case, opened, self.seeds, self.traced_seed)
+                records = play_seeds(self.case, opened, self.seeds, self.traced_seed, self.recorder)
         return [record | opened.facts for record in records]
 
 

@@ -1,8 +1,8 @@
 """Cut a suite into jobs. The cut does not depend on the number of workers."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
 
 from setpoint_gym.agents import UnfitAgentError
 from setpoint_gym.agents.loading.spec import AgentSpec
@@ -12,7 +12,7 @@ from setpoint_gym.benchmarks.plan.cases import case_name, describe
 from setpoint_gym.benchmarks.plan.suite import Run, Suite
 from setpoint_gym.benchmarks.report.facts import case_facts
 from setpoint_gym.benchmarks.results.growth import unpaired_cases
-from setpoint_gym.benchmarks.results.store import Record, record_key
+from setpoint_gym.benchmarks.results.journal import Key, Record, record_key
 from setpoint_gym.benchmarks.run import jobs
 from setpoint_gym.benchmarks.run.jobs import Job
 
@@ -30,9 +30,9 @@ class Plan:
     facts: dict[str, Record] = field(default_factory=dict)
     """What a reader should know about each case, by its name."""
     warnings: list[str] = field(default_factory=list)
-    _planned: set[tuple[Any, ...]] = field(default_factory=set)
+    _planned: set[Key] = field(default_factory=set)
 
-    def remaining(self, finished: set[tuple[Any, ...]]) -> list[Job]:
+    def remaining(self, finished: Collection[Key]) -> list[Job]:
         """Return the jobs without the episodes that have finished."""
         left = [replace(job, seeds=_seeds_outside(job, finished)) for job in self.jobs]
         return [job for job in left if job.seeds]
@@ -117,6 +117,6 @@ def _told_apart(runs: tuple[Run, ...]) -> list[Run]:
     ]
 
 
-def _seeds_outside(job: Job, keys: set[tuple[Any, ...]]) -> tuple[int, ...]:
+def _seeds_outside(job: Job, keys: Collection[Key]) -> tuple[int, ...]:
     names = job.names
     return tuple(seed for seed in job.seeds if record_key(names | {"seed": seed}) not in keys)

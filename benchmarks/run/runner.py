@@ -15,7 +15,7 @@ from setpoint_gym.benchmarks.plan.agents import read_several, under_wrappers
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
 from setpoint_gym.benchmarks.plan.options import extended
 from setpoint_gym.benchmarks.plan.suite import DEFAULT_SEEDS, Run, Suite, load_suite, seed_list
-from setpoint_gym.benchmarks.results.store import ResultFolder, record_key
+from setpoint_gym.benchmarks.results.store import ResultFolder
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.benchmarks.run.executors import run_jobs, stop_if_imported_by_a_worker
 from setpoint_gym.benchmarks.run.folders import claim_folder
@@ -79,8 +79,8 @@ def run_suite(
     if out is None:
         records = [record for batch in run_jobs(plan.jobs, workers, executor) for record in batch]
     else:
-        folder = claim_folder(suite, plan, out, replace=replace, executor=executor)
-        records = fill_folder(folder, plan, workers, executor).records
+        with claim_folder(suite, plan, out, replace=replace, executor=executor) as folder:
+            records = fill_folder(folder, plan, workers, executor).records
     results = Results({"entries": plan.entries}, records)
     if results.failures:
         message = f"{len(results.failures)} episode(s) failed. The first: {describe_failure(results.failures[0])}"
@@ -98,7 +98,7 @@ def fill_folder(
     """Play the episodes that the folder lacks, failed ones included, and write its tables and report."""
     from setpoint_gym.benchmarks.report.page.document import write_report  # workers do without matplotlib
 
-    jobs = plan.remaining({record_key(record) for record in folder.records() if "error" not in record})
+    jobs = plan.remaining(folder.journal.finished())
     total = sum(len(job.seeds) for job in plan.jobs if job.agent)
     done = total - sum(len(job.seeds) for job in jobs if job.agent)
     progress(done, total)
@@ -107,11 +107,10 @@ def fill_folder(
     try:
         with closing(run_jobs(jobs, workers, executor)) as batches:
             for records in batches:
-                folder.append(records)
+                folder.journal.append(records)
                 done += sum("agent" in record for record in records)
                 progress(done, total)
     finally:
-        folder.reload()
         results = Results.of(folder)
         write_csv(folder.path / "episodes.csv", results.episodes)
     write_report(folder.path, results)

@@ -1,4 +1,4 @@
-"""An episode's totals for each hour of the day."""
+"""An episode's totals for each of its hours."""
 
 import numpy as np
 
@@ -10,52 +10,54 @@ SNAPSHOT_SECONDS = 7200  # an episode of up to this length gets no figures by th
 TOTALS = ("rounds", "capacity_kw", "tracking_loss", "idle_loss", "scored_rounds", "pjm_precision")
 
 
-class Hours:
-    """Call `record` after every step.
+class HourLog:
+    """Sums measures over each hour of an episode. Hours count from its start, as capacities and scores do.
 
-    `totals` holds 24 sums over rounds, each (batch,). The losses leave out the rounds with no capacity. Hours count
-    from the episode's start, as capacities and scores do, and each is added to the hour of the day that it overlaps
-    most. So the days of a longer episode share the same 24 sums.
+    Each of `hours` holds those sums, `rounds`, the `hour_of_day` that it overlaps most, and the precision `score`,
+    which is NaN without a capacity. All are (batch,). An `idle` log scores a fleet that stays on its baseline.
     """
 
-    def __init__(self, world: World, scorer: Scorer) -> None:
-        self._world, self._scorer = world, scorer
-        self.totals = {name: [np.zeros(world.batch) for _ in range(24)] for name in TOTALS}
+    def __init__(self, world: World, idle: bool = False) -> None:
+        scorer = Scorer.of(world, composite=False)
+        assert scorer, "only a regulation signal is scored by the hour"
+        self._world, self._scorer, self._idle = world, scorer, idle
+        self.hours: list[dict[str, Array]] = []
         self._begin_hour()
 
-    @classmethod
-    def of(cls, world: World) -> "Hours | None":
-        """Return None for a short episode, and for one with no time of day or no regulation signal."""
-        if world.task.horizon * world.task.step_seconds <= SNAPSHOT_SECONDS or world.hour() is None:
-            return None
-        scorer = Scorer.of(world)
-        return cls(world, scorer) if scorer else None
+    @staticmethod
+    def suits(world: World) -> bool:
+        """Tell whether an episode is long, and has a time of day and a regulation signal."""
+        is_long = world.task.horizon * world.task.step_seconds > SNAPSHOT_SECONDS
+        return is_long and world.hour() is not None and Scorer.of(world) is not None
 
-    def record(self, capacity_kw: Array) -> None:
-        world, sums = self._world, self._sums
-        sums["rounds"] += 1
-        sums["capacity_kw"] += capacity_kw
-        sums["tracking_loss"] += np.where(capacity_kw > 0, (world.setpoint - world.delivered) ** 2, 0)
-        sums["idle_loss"] += world.setpoint**2
-        self._scorer.record(world.setpoint, world.delivered, capacity_kw)
+    def record(self, **measures: Array | float) -> None:
+        """Call it after every step."""
+        world = self._world
+        for name, values in {"rounds": 1, **measures}.items():
+            self._sums[name] = self._sums.get(name, np.zeros(world.batch)) + values
+        self._scorer.record(
+            world.setpoint, np.zeros(world.batch) if self._idle else world.delivered, world.capacity_kw()
+        )
         if self._whole_hours() > self._hours_before or world.round == world.task.horizon:
-            self._close_hour()
+            self._scorer.results()  # which ends its hour too
+            self.hours.append(self._sums | {"score": self._scorer.hourly_precision.pop()})
             self._begin_hour()
 
     def _whole_hours(self) -> int:
         return int(self._world.round * self._world.task.step_seconds / 3600 + 1e-9)
 
     def _begin_hour(self) -> None:
-        world = self._world
-        self._hours_before = self._whole_hours()
-        self._hour_of_day = (np.asarray(world.hour()) + 0.5).astype(int) % 24
-        self._sums = {name: np.zeros(world.batch) for name in TOTALS}
+        self._hours_before, hour = self._whole_hours(), self._world.hour()
+        self._sums = {} if hour is None else {"hour_of_day": (np.asarray(hour) + 0.5).astype(int) % 24}
 
-    def _close_hour(self) -> None:
-        self._scorer.results()  # which ends its hour too
-        sums, score = self._sums, self._scorer.hourly_precision.pop()
-        sums["scored_rounds"] = np.where(np.isnan(score), 0, sums["rounds"])
-        sums["pjm_precision"] = np.nan_to_num(score) * sums["rounds"]
-        for name, totals in self.totals.items():
-            for episode, hour in enumerate(self._hour_of_day):
-                totals[hour][episode] += sums[name][episode]
+
+def by_hour_of_day(hours: list[dict[str, Array]]) -> dict[str, Array]:
+    """Return each of `TOTALS` as (24, batch). The days of a longer episode share the same 24 sums."""
+    batch = len(hours[0]["rounds"])
+    totals = {name: np.zeros((24, batch)) for name in TOTALS}
+    for hour in hours:
+        scored_rounds = np.where(np.isnan(hour["score"]), 0, hour["rounds"])
+        sums = hour | {"scored_rounds": scored_rounds, "pjm_precision": np.nan_to_num(hour["score"]) * scored_rounds}
+        for name, total in totals.items():
+            total[hour["hour_of_day"], np.arange(batch)] += sums[name]
+    return totals

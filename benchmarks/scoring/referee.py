@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from copy import copy
+from typing import Any
 
 import numpy as np
 
-from setpoint_gym.benchmarks.scoring.hours import Hours
+from setpoint_gym.benchmarks.scoring.hours import HourLog, by_hour_of_day
 from setpoint_gym.benchmarks.scoring.pjm import Scorer
 from setpoint_gym.checks import Array
 from setpoint_gym.objective import MeanSignal
@@ -21,7 +22,7 @@ def checkpoints(horizon: int) -> list[int]:
     return sorted({-(-horizon * step // CHECKPOINTS) for step in range(1, CHECKPOINTS + 1)})
 
 
-def stored_curve(totals: list[Array], row: int) -> list[float]:
+def stored_curve(totals: list[Array] | Array, row: int) -> list[float]:
     """Return one episode's running totals, with the digits that a plot of their differences needs."""
     return [float(f"{total[row]:.7g}") for total in totals]
 
@@ -37,11 +38,8 @@ class Referee:
         self._meter_interval = task.link.meter_interval_rounds(task.step_seconds)
         self._metered = copy((first_observation or {}).get("observed_next"))
         self._checkpoints = checkpoints(task.horizon)
-        self.curves: dict[str, list[Array]] = {name: [] for name in SUMMED}
-        """The running totals at each of the `checkpoints`. A long episode adds the totals of each hour of the day."""
-        self._hours = Hours.of(world)
-        if self._hours:
-            self.curves |= {f"hourly_{name}": totals for name, totals in self._hours.totals.items()}
+        self._curves: dict[str, list[Array]] = {name: [] for name in SUMMED}
+        self._hours = HourLog(world) if HourLog.suits(world) else None
         self._drift, self._present = np.zeros(world.batch), np.zeros(world.batch)
         self._scorer = Scorer.of(world)
 
@@ -53,7 +51,7 @@ class Referee:
         sums["objective"] += world.objective
         if world.round in self._checkpoints:
             for name in SUMMED:
-                self.curves[name].append(sums[name].copy())
+                self._curves[name].append(sums[name].copy())
 
         size = np.abs(world.signal)
         sums["signal_l1"] += size.sum(axis=1, dtype=float)
@@ -77,7 +75,8 @@ class Referee:
             sums["capacity_kw"] += capacity_kw
             self._scorer.record(world.setpoint, world.delivered, capacity_kw)
             if self._hours:
-                self._hours.record(capacity_kw)
+                sold_loss = np.where(capacity_kw > 0, (world.setpoint - world.delivered) ** 2, 0)
+                self._hours.record(capacity_kw=capacity_kw, tracking_loss=sold_loss, idle_loss=world.setpoint**2)
 
     def results(self) -> dict[str, Array]:
         """Return each metric, (batch,)."""
@@ -87,3 +86,20 @@ class Referee:
         metrics["drift"] = self._drift / np.where(self._present, self._present, np.nan)
         metrics["rmse_kw"] = np.sqrt(sums["tracking_loss"] / rounds)
         return metrics | self._world.loads.totals() | (self._scorer.results() if self._scorer else {})
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return what a journal keeps of each episode.
+
+        Its curves are the running totals at the `checkpoints` and, in a long episode, the totals by hour of the day.
+        """
+        world, metrics = self._world, self.results()
+        hourly = by_hour_of_day(self._hours.hours) if self._hours else {}
+        curves: dict[str, Any] = self._curves | {f"hourly_{name}": totals for name, totals in hourly.items()}
+        drawn = world.drawn()
+        return [
+            {name: float(values[row]) for name, values in metrics.items()}
+            | {"rounds": world.round}
+            | {name: starts[row] for name, starts in drawn.items()}
+            | {f"{name}_curve": stored_curve(totals, row) for name, totals in curves.items()}
+            for row in range(world.batch)
+        ]

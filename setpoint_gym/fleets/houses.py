@@ -274,10 +274,10 @@ class TCLFieldFleet(SwitchingFleet):
         when = "" if self.start is None else f" from start='{self.start}'"
         return NoFlexibilityError(
             f"the weather{when} ({met.min():.1f} to {met.max():.1f} °C) offers no episode with flexibility for "
-            f"{' or '.join(modes)}: the units would be nearly always off or always on; "
-            "choose other weather, start, mode or desired_temperature",
+            f"{' or '.join(modes)}: the units would be nearly always off or always on",
             self.n_loads * max(float(self.typical_houses(mode).baseline_kw(outdoor).mean()) for mode in modes),
             {"outdoor_temperature": float(met.mean())},
+            advice="choose other weather, start, mode or desired_temperature",
         )
 
     def _warn_of_stretched_pulses(self) -> None:

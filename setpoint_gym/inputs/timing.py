@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from setpoint_gym.checks import Array, checked_range
+from setpoint_gym.compat.sentences import reason_in
 from setpoint_gym.inputs.series import Series
 
 WHOLE = (0.0, 1.0)
@@ -17,17 +18,25 @@ SECOND = np.timedelta64(1, "s")
 
 
 class NotCoveredError(ValueError):
-    """The record does not hold an episode that begins at `start`."""
+    """The record does not hold an episode that begins at `start`. `reason` is the message without the advice."""
+
+    def __init__(self, reason: str, advice: str = "") -> None:
+        super().__init__(f"{reason}; {advice}" if advice else reason)
+        self.reason = reason
 
 
 class NoFlexibilityError(ValueError):
     """The loads could not follow a signal in any episode that the arguments allow.
 
     `baseline_kw` and `conditions` are what the fleet would draw and meet on average, where that is known.
+    `advice` is added to the message. An offer sets `start` itself, and so shows only the `reason`.
     """
 
-    def __init__(self, message: str, baseline_kw: float = np.nan, conditions: dict[str, float] | None = None) -> None:
-        super().__init__(message)
+    def __init__(
+        self, message: str, baseline_kw: float = np.nan, conditions: dict[str, float] | None = None, advice: str = ""
+    ) -> None:
+        super().__init__(f"{message}; {advice}" if advice else message)
+        self.reason = message if advice else reason_in(message)
         self.baseline_kw, self.conditions = baseline_kw, conditions or {}
 
 
@@ -58,16 +67,16 @@ class Start:
         """Return the indices, with fractions, at which the series' clock shows this time."""
         if (times := series.times) is None:
             raise NotCoveredError(
-                f"start='{self}' needs times, and {series.name} has none; use a file with a time column, "
-                "or a pandas Series with a DatetimeIndex"
+                f"start='{self}' needs times, and {series.name} has none",
+                "use a file with a time column, or a pandas Series with a DatetimeIndex",
             )
         if series.in_utc:
             warn_of_utc(series.name)
         wanted = self.candidates(times.min(), times.max(), series.calendar)
         if not wanted.size and series.calendar == "typical" and str(self.date).endswith("02-29"):
             raise NotCoveredError(
-                f"{series.name} is a typical year with no 29 February, so it lacks start='{self}'; "
-                "choose 28 February or 1 March"
+                f"{series.name} is a typical year with no 29 February, so it lacks start='{self}'",
+                "choose 28 February or 1 March",
             )
         # For each value, the first wanted time from it on. The clock may go back, so this cannot be turned around.
         following = np.append(wanted, np.datetime64("NaT"))[np.searchsorted(wanted, times)]
@@ -82,8 +91,8 @@ class Start:
     def not_covered(self, what: str, first: str, last: str, hours: float, window: tuple[float, float]) -> Exception:
         part = "" if window == WHOLE else f" within window={window}"
         return NotCoveredError(
-            f"{what} does not hold {hours:g} h without a gap from start='{self}': it covers {first} to {last}{part}; "
-            "choose another start, or lower the horizon"
+            f"{what} does not hold {hours:g} h without a gap from start='{self}': it covers {first} to {last}{part}",
+            "choose another start, or lower the horizon",
         )
 
 

@@ -132,10 +132,12 @@ class RecordedSessions:
         means = np.array([window_means(visits["arrival"], until, kw, starts, hours) for kw in powers])
         if not (chosen := flexible(means[:2].min(axis=0), floor=1e-3)).any():
             when = "" if start is None else f" from start='{start}'"
-            cause = "every car needs full power for its whole stay; check the unit of the energy, or raise charge_kw"
+            cause = "every car needs full power for its whole stay"
+            advice = "check the unit of the energy, or raise charge_kw"
             if means[2].max() < 1e-3 and start is not None:
-                cause = "no car is charging then; choose another start"
-            raise NoFlexibilityError(f"sessions offers no flexibility{when}: {cause}", max(means[2].mean(), 0))
+                cause, advice = "no car is charging then", "choose another start"
+            reason = f"sessions offers no flexibility{when}: {cause}"
+            raise NoFlexibilityError(reason, max(means[2].mean(), 0), advice=advice)
         self._starts, means = starts[chosen], means[:, chosen].mean(axis=1)
         self.typical_room_kw, self.typical_baseline_kw = means[:2], float(means[2])
 

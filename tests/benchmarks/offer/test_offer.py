@@ -12,8 +12,9 @@ import pytest
 from setpoint_gym.agents import BatchAgent
 from setpoint_gym.benchmarks import evaluate
 from setpoint_gym.benchmarks.cli import main, offer
-from setpoint_gym.benchmarks.offer import find_offer, trials
+from setpoint_gym.benchmarks.offer import find_offer
 from setpoint_gym.benchmarks.offer.question import looped, make_question
+from setpoint_gym.benchmarks.run import episodes
 from setpoint_gym.data import Series
 from setpoint_gym.fleets import Fleet, Loads, NoFlexibilityError
 
@@ -170,8 +171,8 @@ def test_the_check_plays_other_seeds_and_a_second_run_plays_only_what_is_missing
     seeds = [json.loads(line)["seed"] for line in lines]
     assert (set(seeds[:-8]), set(seeds[-8:])) == ({0, 1, 2, 3}, {4, 5, 6, 7})
     journal.write_text("".join(lines[:-2]) + lines[-2][:20])
-    played, play = [], trials.play
-    monkeypatch.setattr(trials, "play", lambda *given: played.extend(given[2]) or play(*given))
+    played, play = [], episodes.play
+    monkeypatch.setattr(episodes, "play", lambda *given: played.extend(given[2]) or play(*given))
     pd.testing.assert_frame_equal(heater_offer(out=tmp_path), first)
     assert [seed for seed in played if seed not in (0, 4)] == [6, 7]  # the others show that the stored ones repeat
     with pytest.raises(FileExistsError, match="differs in signal"):

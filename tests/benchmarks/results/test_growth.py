@@ -1,7 +1,6 @@
 import json
 import os
 import re
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -9,9 +8,6 @@ import pytest
 
 from setpoint_gym.benchmarks import evaluate, load_results
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
-from setpoint_gym.benchmarks.plan.options import build_suite
-from setpoint_gym.benchmarks.run.folders import claim_folder
-from setpoint_gym.benchmarks.run.planning import make_plan
 
 FULL = "SetpointTCL-full-v0"
 BENCH = f"bench --env {FULL} --set horizon=5"
@@ -122,12 +118,20 @@ def test_a_change_in_one_of_our_own_agents_is_noticed(cli, monkeypatch, released
     assert "other code" not in cli("show", folder).err
 
 
-def test_commands_that_start_together_lose_none_of_their_agents(cli):
-    names = ["idle", "cogd", "integral", "random"]
-    suites = [build_suite(None, [FULL], [name], seeds=1) for name in names]
-    with ThreadPoolExecutor(4) as threads:
-        list(threads.map(claim_folder, suites, list(map(make_plan, suites)), ["out"] * 4))
-    assert {entry["agent"] for entry in json.loads(Path("out/run.json").read_text())["entries"]} == set(names)
+def test_the_warnings_of_a_released_folder_end_when_they_no_longer_hold(cli):
+    line = f"{BENCH} --seeds 1 --agent cogd --agent idle --out out"
+    cli(line)
+    manifest = json.loads(Path("out/run.json").read_text())
+    del manifest["findings"]
+    manifest["warnings"] = [
+        "cogd has results here from other code of setpoint-gym, and a stored episode now gives another objective",
+        of_idle := "idle gives other results each time that it plays a seed, so its stored ones cannot be checked",
+        f"the agents on {FULL} play different seeds, so their means are not paired",
+        of_file := "signal.csv has a gap",
+    ]
+    Path("out/run.json").write_text(json.dumps(manifest))
+    cli(f"{line} --replace cogd")
+    assert json.loads(Path("out/run.json").read_text())["warnings"] == [of_idle, of_file]
 
 
 def test_a_tilde_in_out_is_the_home_folder(cli, monkeypatch, tmp_path):
