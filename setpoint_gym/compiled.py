@@ -1,17 +1,21 @@
 """`@compiled`: a loop that numba compiles at its first call, and keeps in the user's cache folder.
 
-numba renews a cached kernel only when the kernel's own file changes. So keep the kernels that it calls, the
-`NamedTuple`s that it takes and the constants that it reads in that file.
+A cached kernel is renewed when its file changes, or the kernels, numbers and `NamedTuple`s that this file imports.
 """
 
+import hashlib
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property, partial, update_wrapper
+from numbers import Number
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
+
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,8 +49,8 @@ def cache_folder() -> Path | None:
 class _Kernel:
     """Imports numba only at the first call, because the paper's environments and agents do without it.
 
-    Compiling uses only numba's public interface. Choosing the cache's folder cannot, so any fault there costs the
-    cache and nothing more.
+    Compiling uses only numba's public interface. Choosing where and for how long it is cached cannot, so any fault
+    there costs the cache and nothing more.
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
@@ -54,12 +58,18 @@ class _Kernel:
         # Without `forceinline`, a kernel that another calls is optimised twice. A process that compiles runs one copy,
         # one that loads the cache runs the other, and with `fastmath` the two round differently.
         self._function, self._options = function, {"error_model": "numpy", "forceinline": True} | options
+        self._source_digest = ""
+        with suppress(OSError):  # read now, because the file may be edited before the first call
+            self._source_digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes()).hexdigest()
 
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self._cached(*arguments)
-        except Exception:  # A full disk, a damaged cache or a changed numba. A fault of the kernel's own comes again.
-            self._cached = self._uncached
+        except Exception:
+            with suppress(Exception):  # If the cache was damaged, this empties it and fills it again.
+                self._cached.recompile()
+                return self._cached(*arguments)
+        self._cached = self._uncached  # A full disk or a changed numba. A fault of the kernel's own comes again.
         return self._cached(*arguments)
 
     def __reduce__(self) -> str:
@@ -81,9 +91,30 @@ class _Kernel:
             # Machines that share a home folder get one for each kind of processor.
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / get_host_cpu_name())
             try:
-                return numba.njit(cache=True, **self._options)(self._function)
+                cached = numba.njit(cache=True, **self._options)(self._function)
             finally:
                 numba.config.CACHE_DIR = usual
+        # numba's own stamp is of the kernel's file alone, though what the kernel calls is compiled into it.
+        index = cached._cache._cache_file
+        index._source_stamp = index._source_stamp, sorted(set(_dependencies(self._function.__globals__, set())))
+        return cached
+
+
+def _dependencies(names: dict[str, Any], seen: set[str]) -> Iterator[str]:
+    """Describe all that a kernel could use among a module's global names, following kernels to their own modules."""
+    if (module := names["__name__"]) in seen:
+        return
+    seen.add(module)
+    for name, value in list(names.items()):
+        if isinstance(value, _Kernel):
+            yield value._source_digest
+            yield from _dependencies(value._function.__globals__, seen)
+        elif isinstance(value, ModuleType) and value.__name__.partition(".")[0] == module.partition(".")[0]:
+            yield from _dependencies(vars(value), seen)
+        elif isinstance(value, Number | np.dtype):
+            yield f"{module}.{name}={value!r}"
+        elif isinstance(value, type) and issubclass(value, tuple):
+            yield f"{module}.{name}={getattr(value, '_fields', ())}"
 
 
 @cache

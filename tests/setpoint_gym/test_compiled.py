@@ -4,17 +4,23 @@ import sys
 
 import pytest
 
-KERNEL = """
+HELPER = """
 from setpoint_gym.compiled import compiled
 
 @compiled
 def add(x, y):
     return x + y
+"""
+KERNEL = """
+from constants import EXTRA
+from helper import add
+from setpoint_gym.compiled import compiled
 
 @compiled
 def double(x):
-    return add(x, x)
+    return add(x, x) + EXTRA
 """
+FILES = {"constants.py": "EXTRA = 0", "helper.py": HELPER, "kernel.py": KERNEL}
 SCRIPT = "from kernel import double; print(double(21), sum(double._cached.stats.cache_hits.values()))"
 
 
@@ -24,21 +30,32 @@ def run(tmp_path, cache, before=""):
     if not source.exists():
         source.mkdir()
         work.mkdir()
-        (source / "kernel.py").write_text(KERNEL)
+        for name, text in FILES.items():
+            (source / name).write_text(text)
     path = os.pathsep.join([str(source), *filter(None, [os.environ.get("PYTHONPATH")])])
     env = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(cache), "PYTHONPATH": path}
     printed = subprocess.check_output([sys.executable, "-B", "-c", f"{before}\n{SCRIPT}"], cwd=work, env=env, text=True)
     assert not any(work.iterdir())
-    assert os.listdir(source) == ["kernel.py"]
+    assert sorted(os.listdir(source)) == list(FILES)
     return [int(each) for each in printed.split()]
 
 
-def test_a_second_process_does_not_compile_and_a_damaged_cache_does_no_harm(tmp_path):
+def test_a_second_process_does_not_compile_and_a_damaged_cache_is_repaired(tmp_path):
     cache = tmp_path / "cache"
     assert [run(tmp_path, cache), run(tmp_path, cache)] == [[42, 0], [42, 1]]
-    for file in cache.rglob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:40])
+    for pattern in ("*.nbi", "*.nbc"):
+        for file in cache.rglob(pattern):
+            file.write_bytes(file.read_bytes()[:40])
+        assert [run(tmp_path, cache), run(tmp_path, cache)] == [[42, 0], [42, 1]]
+
+
+def test_a_kernel_is_compiled_anew_when_a_kernel_or_a_number_in_another_file_changes(tmp_path):
+    cache = tmp_path / "cache"
     assert run(tmp_path, cache) == [42, 0]
+    (tmp_path / "source" / "helper.py").write_text(HELPER.replace("x + y", "x * y"))
+    assert run(tmp_path, cache) == [441, 0]
+    (tmp_path / "source" / "constants.py").write_text("EXTRA = 1")
+    assert run(tmp_path, cache) == [442, 0]
 
 
 def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
