@@ -63,6 +63,9 @@ class World:
         for name in ("loads", "_commands", "_meter"):  # or a large fleet would be in memory twice
             vars(self).pop(name, None)
         self.loads = self.scenario.fleet.draw(self.streams)
+        self._baseline_error = None
+        if any(errors := checked_range("baseline_error", self.scenario.baseline_error)):
+            self._baseline_error = self.streams.uniform("baseline error", 1, errors)[0].ravel()
         self.setpoints = Lookahead(self._start_setpoint(), self.batch, task.horizon, task.preview)
         self._mean = MeanSignal(self.batch, task.n_loads, task.impact)
         self.round = 0
@@ -137,13 +140,12 @@ class World:
         setpoint, self._capacities = self.scenario.setpoint, None
         if not isinstance(setpoint, Regulation):
             return setpoint.start(self.streams, self.loads)
-        self._capacities = setpoint.capacities(self.loads)
+        # An aggregator that misjudges its baseline misjudges its flexibility alike. Their ratio then tells no error.
+        self._capacities = setpoint.capacities(self.loads, misjudged_by=self._declared(1.0)[:, None])
         return setpoint.start_with(self.streams, self._capacities)
 
     def _begin_day(self) -> None:
-        fleet, self._baseline_error, self._start_hours = self.scenario.fleet, None, None
-        if any(errors := checked_range("baseline_error", self.scenario.baseline_error)):
-            self._baseline_error = self.streams.uniform("baseline error", 1, errors)[0].ravel()
+        fleet, self._start_hours = self.scenario.fleet, None
         if self.task.context and isinstance(fleet, FieldFleet):
             known: dict[str, Rounds] = {"hour": self._hours, "capacity_kw": self._capacities or self._peaks_kw}
             known |= fleet.surroundings(self.streams)

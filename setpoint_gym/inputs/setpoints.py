@@ -115,9 +115,12 @@ class Regulation:
     scale_kw: float
     limit_kw: float
 
-    def capacities(self, loads: DrawnFleet) -> Rounds:
-        """Return the capacities of this episode's rounds, which may be asked for in any order."""
-        return partial(_by_the_hour, self.bid * loads.flexibility_kw[:, None], 0)
+    def capacities(self, loads: DrawnFleet, misjudged_by: Array | float = 1.0) -> Rounds:
+        """Return the capacities of this episode's rounds, which may be asked for in any order.
+
+        The aggregator takes its flexibility to be `misjudged_by` (batch, 1) times the true one.
+        """
+        return partial(_by_the_hour, misjudged_by * self.bid * loads.flexibility_kw[:, None], 0)
 
     def start(self, streams: Streams, loads: DrawnFleet) -> Rounds:
         return self.start_with(streams, self.capacities(loads))
@@ -136,7 +139,7 @@ class FixedCapacity(Regulation):
     hourly_kw: tuple[float, ...]
     step_seconds: float
 
-    def capacities(self, loads: DrawnFleet) -> Rounds:
+    def capacities(self, loads: DrawnFleet, misjudged_by: Array | float = 1.0) -> Rounds:
         return partial(_by_the_hour, np.tile(self.hourly_kw, (len(loads.flexibility_kw), 1)), self.step_seconds)
 
 
@@ -147,11 +150,11 @@ class HourlyCapacity(Regulation):
     horizon: int
     step_seconds: float
 
-    def capacities(self, loads: DrawnFleet) -> Rounds:
+    def capacities(self, loads: DrawnFleet, misjudged_by: Array | float = 1.0) -> Rounds:
         seconds = self.horizon * self.step_seconds
         hourly_kw = loads.flexibility_between(np.append(np.arange(0, seconds - 1e-6, 3600), seconds))
         worth_selling = hourly_kw >= LEAST_HOUR * hourly_kw.max(axis=1, keepdims=True)
-        return partial(_by_the_hour, np.where(worth_selling, self.bid * hourly_kw, 0), self.step_seconds)
+        return partial(_by_the_hour, np.where(worth_selling, misjudged_by * self.bid * hourly_kw, 0), self.step_seconds)
 
 
 def _by_the_hour(hourly_kw: Array, step_seconds: float, first: int, count: int) -> Array:

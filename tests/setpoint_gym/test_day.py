@@ -120,7 +120,7 @@ def test_delivered_power_and_the_loss_count_from_the_declared_baseline(fleet):
     arguments = {"horizon": 20, "context": True, "signal": 0.3, **PERFECT}
     (exact, truth), (shown, declared) = (play(fleet, baseline_error=error, **arguments) for error in (0, -0.2))
     assert_array_equal(shown["load_power"], exact["load_power"])
-    assert_array_equal(shown["setpoint"], exact["setpoint"])
+    assert_allclose(shown["setpoint"], 0.8 * exact["setpoint"], rtol=1e-5)
     assert_allclose(shown["baseline_kw"][:-1, :, 0], 0.8 * truth["baseline"], rtol=1e-5)
     delivered = shown["load_power"][1:].sum(axis=2) - 0.8 * truth["baseline"]
     assert_allclose(shown["delivered"][1:, :, 0], delivered, atol=1e-4)
@@ -151,6 +151,21 @@ def test_neither_the_task_nor_info_tells_the_baseline_error():
     one, other = (gym.make("SetpointTCLPilot-bandit-v0", context=True, baseline_error=each) for each in (0.1, -0.3))
     assert pickle.dumps(one.task) == pickle.dumps(other.task)
     assert one.reset(seed=0)[1] == one.step(np.zeros(100))[4] == {}
+
+
+@pytest.mark.parametrize("hourly_capacity", [False, True])
+@pytest.mark.parametrize("fleet", ["TCLField", *PILOTS])
+def test_the_ratio_of_baseline_to_capacity_does_not_tell_the_baseline_error(fleet, hourly_capacity):
+    arguments = {"horizon": 3, "context": True, "hourly_capacity": hourly_capacity}
+    (exact, _), (shown, _) = (play(fleet, baseline_error=error, **arguments) for error in (0, (0.1, 0.3)))
+    assert (shown["capacity_kw"] > 1.099 * exact["capacity_kw"]).all()
+    for key in ("baseline_kw", "setpoint"):
+        assert_allclose(shown[key] / shown["capacity_kw"], exact[key] / exact["capacity_kw"], rtol=1e-5)
+
+
+def test_a_capacity_in_kw_does_not_carry_the_baseline_error():
+    shown, _ = play("TCLField", horizon=2, context=True, capacity_kw=7, baseline_error=0.2)
+    assert (shown["capacity_kw"] == 7).all()
 
 
 def test_a_copy_of_a_day_goes_on_alike():
