@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from setpoint_gym.checks import Array
+from setpoint_gym.checks import Array, check_count
 from setpoint_gym.device_facts import device_facts
 from setpoint_gym.inbox import Inbox, Report
 from setpoint_gym.task import Task, last_loads
@@ -67,7 +67,7 @@ class Controls:
     """
 
     def __init__(self, task: Task, scaling: dict[str, float], batch: int, recent_rounds: int = 0) -> None:
-        self._task, self._batch, self._recent_rounds = task, batch, recent_rounds
+        self._task, self._batch, self.recent_rounds = task, batch, recent_rounds
         self._power: Any = scaling["power_kw"]
         self._unit: Any = scaling["signal"]
         self._usual_room_kw = self._power / self._unit  # what a signal of 1 is taken to deliver
@@ -83,8 +83,10 @@ class Controls:
         self.n_outputs = 1 + bool(self._readings) + self._switching
 
     @classmethod
-    def for_task(cls, task: Task, batch: int) -> "Controls":
-        return cls(task, input_scaling(task), batch, rounds_to_recall(task))
+    def for_task(cls, task: Task, batch: int, recent_rounds: int | None = None) -> "Controls":
+        recent_rounds = rounds_to_recall(task) if recent_rounds is None else recent_rounds
+        check_count("recent_rounds", recent_rounds, least=0)
+        return cls(task, input_scaling(task), batch, int(recent_rounds))
 
     @property
     def input_space(self) -> spaces.Box:
@@ -100,7 +102,7 @@ class Controls:
         self._setpoints = np.zeros((self._batch, 4))
         self._delivered = np.zeros((self._batch, 1), np.float32)
         self._inbox = Inbox(self._task, self._batch)
-        self._past = RecentPast(self._task, self._batch, self._recent_rounds) if self._recent_rounds else None
+        self._past = RecentPast(self._task, self._batch, self.recent_rounds) if self.recent_rounds else None
         self._rounds_seen = np.zeros((self._batch, 1))
         self._latest = {key: np.zeros(obs[key].shape) for key in self._readings}
         self._follow_context(obs)

@@ -5,12 +5,13 @@ from typing import Any
 import gymnasium as gym
 
 from setpoint_gym.checks import Array
+from setpoint_gym.conventions import WithJsonSpec
 from setpoint_gym.scenario import make_scenario
 from setpoint_gym.viewer import METADATA, make_viewer
 from setpoint_gym.world import Observation, World, warn_of_options
 
 
-class SetpointEnv(gym.Env[Observation, Array]):
+class SetpointEnv(WithJsonSpec, gym.Env[Observation, Array]):
     """An aggregator signals a fleet of loads so that their total power follows a setpoint.
 
     ## Action

@@ -1,13 +1,17 @@
 """The environment ids, and the factories behind `gym.make` and `gym.make_vec`."""
 
+import sys
 from typing import Any
 
 import gymnasium as gym
 
 from setpoint_gym import feedback as rules
 from setpoint_gym import wrappers
+from setpoint_gym.checks import check_count
+from setpoint_gym.conventions import requested_episode_steps
 from setpoint_gym.env import SetpointEnv
 from setpoint_gym.fleets import FLEETS
+from setpoint_gym.scenario import fleet_class
 from setpoint_gym.vector import SetpointVectorEnv
 
 # A feedback type's rule, its wrapper, and the argument of `gym.make` that belongs to it.
@@ -32,16 +36,28 @@ ENV_IDS = {env_id(fleet, feedback): (fleet, feedback) for fleet in FLEETS for fe
 
 
 def make_env(feedback: str, **arguments: Any) -> gym.Env:
+    _lengthen(arguments, requested_episode_steps(sys._getframe(1)))
     env, settings = _build(SetpointEnv, feedback, arguments)
     return FEEDBACK[feedback][1](env, **settings)
 
 
 def make_vector_env(feedback: str, **arguments: Any) -> gym.vector.VectorEnv:
+    if arguments.get("max_episode_steps") == -1:  # Gymnasium's way to say that there is no limit
+        del arguments["max_episode_steps"]
+    _lengthen(arguments, arguments.get("max_episode_steps"))
     env, settings = _build(SetpointVectorEnv, feedback, arguments)
     return wrappers.VectorFeedback(env, FEEDBACK[feedback][0], **settings)
 
 
 vars(make_env)["metadata"] = SetpointEnv.metadata  # `gym.make` looks here for the render modes
+
+
+def _lengthen(arguments: dict[str, Any], max_episode_steps: int | None) -> None:
+    """Let a time limit past the fleet's default horizon be the horizon, unless one is given."""
+    if max_episode_steps is not None and "horizon" not in arguments:
+        check_count("max_episode_steps", max_episode_steps)
+        if max_episode_steps > fleet_class(arguments.get("fleet", "TCL")).horizon:
+            arguments["horizon"] = max_episode_steps
 
 
 def _build(shell: Any, feedback: str, arguments: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

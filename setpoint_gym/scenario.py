@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from setpoint_gym.checks import Range, check_count, check_flag, check_name, check_number, checked_range
+from setpoint_gym.conventions import UnknownArgumentError
 from setpoint_gym.demand import Demand
 from setpoint_gym.fleets import FLEETS, Fleet
 from setpoint_gym.fleets.field import FieldFleet
@@ -16,6 +17,7 @@ from setpoint_gym.inputs.setpoints import Setpoint
 from setpoint_gym.inputs.timing import WHOLE
 from setpoint_gym.link import NOISE_LIMIT, Link
 from setpoint_gym.memory import check_fits
+from setpoint_gym.spelling import suggestion
 from setpoint_gym.task import Task
 
 BYTES_PER_ENTRY = 250  # an upper figure for a world with its spaces and one step's temporaries
@@ -111,7 +113,7 @@ class Scenario:
 
 def argument_names(fleet: str | type[Fleet]) -> list[str]:
     """Return every argument of `gym.make` that an environment of this fleet takes."""
-    fleet, names = _fleet_class(fleet), [*_OWN_ARGUMENTS, *Link(), *_DEMAND_ARGUMENTS, *OTHER_ARGUMENTS]
+    fleet, names = fleet_class(fleet), [*_OWN_ARGUMENTS, *Link(), *_DEMAND_ARGUMENTS, *OTHER_ARGUMENTS]
     if not issubclass(fleet, FieldFleet):
         names = [name for name in names if name not in _FIELD_ARGUMENTS]
     return list(dict.fromkeys([*_fleet_arguments(fleet), *names]))
@@ -120,19 +122,14 @@ def argument_names(fleet: str | type[Fleet]) -> list[str]:
 def make_scenario(
     fleet: str | type[Fleet] = "TCL", setpoint: Any = None, signal: Any = None, bid: float | None = None, **given: Any
 ) -> Scenario:
-    fleet, given = _fleet_class(fleet), given | {"setpoint": setpoint, "signal": signal, "bid": bid}
+    fleet, given = fleet_class(fleet), given | {"setpoint": setpoint, "signal": signal, "bid": bid}
 
     def among(names: Iterable[str]) -> dict[str, Any]:
         return {name: given[name] for name in names if name in given}
 
     known = argument_names(fleet)
-    for name in given:
-        if name not in known and (takers := [each for each in FLEETS if name in argument_names(each)]):
-            raise ValueError(
-                f"unknown argument {name!r} for the {fleet.name} fleet; it belongs to {', '.join(takers)}. "
-                f"Choose from {', '.join(known)}"
-            )
-        check_name("argument", name, known)
+    for name in [name for name in given if name not in known]:
+        raise _unknown_argument(name, fleet)
     devices = fleet(**among(_fleet_arguments(fleet)))
     if given.get("devices") is not None and given.get("n_loads", devices.n_loads) != devices.n_loads:
         raise ValueError(f"n_loads={given['n_loads']} contradicts the {devices.n_loads} rows of devices; leave it out")
@@ -146,7 +143,19 @@ def make_scenario(
     return Scenario(devices, demand.setpoint_for(devices), link=link, **own)
 
 
-def _fleet_class(fleet: str | type[Fleet]) -> type[Fleet]:
+def _unknown_argument(name: str, fleet: type[Fleet]) -> UnknownArgumentError:
+    known = argument_names(fleet)
+    if takers := [each for each in FLEETS if name in argument_names(each)]:
+        hint = f" for the {fleet.name} fleet; it belongs to {', '.join(takers)}. Choose"
+    else:
+        hint = f"; did you mean {near!r}? Choose" if (near := suggestion(name, known)) else "; choose"
+    # TorchRL looks for Python's own words, and then tries again without the argument.
+    return UnknownArgumentError(
+        f"unknown argument {name!r}{hint} from {', '.join(known)} (unexpected keyword argument {name!r})"
+    )
+
+
+def fleet_class(fleet: str | type[Fleet]) -> type[Fleet]:
     if isinstance(fleet, str):
         check_name("fleet", fleet, FLEETS)
         return FLEETS[fleet]

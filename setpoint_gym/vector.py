@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from setpoint_gym.checks import Array, check_count
+from setpoint_gym.conventions import WithJsonSpec
 from setpoint_gym.scenario import make_scenario
 from setpoint_gym.streams import Seeds, spread_seeds
 from setpoint_gym.viewer import METADATA, make_viewer
@@ -16,10 +17,11 @@ from setpoint_gym.world import Observation, World, warn_of_options
 Step = tuple[Observation, Array, Array, Array, dict[str, Any]]
 
 
-class SetpointVectorEnv(VectorEnv):
+class SetpointVectorEnv(WithJsonSpec, VectorEnv):
     """`num_envs` copies of `SetpointEnv`. After `reset(seed=s)`, copy i is the single environment with seed s + i.
 
     All copies end in the same step. `autoreset_mode` is one of Gymnasium's `AutoresetMode`s, or its value.
+    `max_episode_steps` truncates an episode before its horizon, as Gymnasium's `TimeLimit` does a single one.
     """
 
     def __init__(
@@ -27,6 +29,7 @@ class SetpointVectorEnv(VectorEnv):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         check_count("num_envs", num_envs)
@@ -35,6 +38,10 @@ class SetpointVectorEnv(VectorEnv):
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.world = World(make_scenario(**arguments), num_envs)
         self.task = self.world.task
+        self.last_round = self.task.horizon
+        if max_episode_steps is not None:
+            check_count("max_episode_steps", max_episode_steps)
+            self.last_round = min(self.task.horizon, max_episode_steps)
         self.single_observation_space, self.single_action_space = self.task.observation_space, self.task.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -56,10 +63,10 @@ class SetpointVectorEnv(VectorEnv):
 
     def step(self, actions: Array) -> Step:
         world, no = self.world, np.zeros(self.num_envs, bool)
-        if world.round == self.task.horizon and self.autoreset_mode is AutoresetMode.NEXT_STEP:
+        if world.round == self.last_round and self.autoreset_mode is AutoresetMode.NEXT_STEP:
             return self.reset()[0], np.zeros(self.num_envs), no, no.copy(), {}
         observation = self._show(world.step(actions, self._shape))
-        reward, over = -world.objective, world.round == self.task.horizon
+        reward, over = -world.objective, world.round == self.last_round
         info: dict[str, Any] = {}
         if over and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {"final_obs": split_batch(observation), "_final_obs": ~no, "final_info": {}, "_final_info": ~no}

@@ -1,13 +1,16 @@
 """Wrappers: one for each feedback type, and those that give a learner a smaller problem."""
 
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers import TimeLimit
 
 from setpoint_gym.checks import Array, check_count
 from setpoint_gym.controls import Controls
@@ -33,21 +36,39 @@ def task_of(env: Any) -> Task:
     return layer
 
 
-class _Feedback(gym.ObservationWrapper, RecordConstructorArgs):
+class _Feedback(gym.ObservationWrapper, TimeLimit):
+    """It is a `TimeLimit` only so that other wrappers find the horizon. The environment ends its episodes itself."""
+
     def __init__(self, env: gym.Env, rule: type[Full], **settings: Any) -> None:
         RecordConstructorArgs.__init__(self, **settings)
-        gym.ObservationWrapper.__init__(self, env)
+        gym.Wrapper.__init__(self, env)
         self._rule = rule(task_of(env), **settings)
         self._world: World = env.get_wrapper_attr("world")
         self.task = self._rule.task
         self.observation_space = self.task.observation_space
+        self._max_episode_steps = self.task.horizon
+        self._info: dict[str, Any] = {}
+
+    @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        """It has no time limit, which would cut `gym.make(spec, horizon=...)` short.
+
+        Nor has it a vector entry point, which `gym.make_vec` refuses for a spec with wrappers.
+        """
+        spec = super(TimeLimit, self).spec
+        return spec and replace(spec, vector_entry_point=None)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        info = info | {key: value.item() for key, value in self._rule.begin(self._world.streams).items()}
-        return self.observation(observation), info
+        self._info = {key: value.item() for key, value in self._rule.begin(self._world.streams).items()}
+        return self.observation(observation), info | self._info
+
+    def step(self, action: Any) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        # Libraries that record infos need the same keys in every step as after `reset`.
+        return self.observation(observation), reward, terminated, truncated, info | self._info
 
     def observation(self, observation: Observation) -> Observation:
         return self._rule.show(observation, self._world.round)
@@ -91,6 +112,7 @@ class VectorFeedback(VectorWrapper):
         super().__init__(env)
         self._rule = rule(task_of(env), **settings)
         self._world: World = vars(env.unwrapped)["world"]
+        self._info: dict[str, Array] = {}
         self.task = self._rule.task
         self.single_observation_space = self.task.observation_space
         self.observation_space = batch_space(self.task.observation_space, self.num_envs)
@@ -102,14 +124,20 @@ class VectorFeedback(VectorWrapper):
     def step(self, actions: Array) -> Step:
         observation, reward, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
-            info["final_obs"] = split_batch(self._rule.show(join_batch(info["final_obs"]), self.task.horizon))
+            last_round = vars(self.unwrapped)["last_round"]
+            info["final_obs"] = split_batch(self._rule.show(join_batch(info["final_obs"]), last_round))
+            self._put_info(info["final_info"])
         return self._show(observation, info), reward, terminated, truncated, info
 
     def _show(self, observation: Observation, info: dict[str, Any]) -> Observation:
         if self._world.round == 0:
-            for key, value in self._rule.begin(self._world.streams).items():
-                info[key], info[f"_{key}"] = value, np.ones(self.num_envs, bool)
+            self._info = self._rule.begin(self._world.streams)
+        self._put_info(info)
         return self._rule.show(observation, self._world.round)
+
+    def _put_info(self, info: dict[str, Any]) -> None:
+        for key, value in self._info.items():
+            info[key], info[f"_{key}"] = value.copy(), np.ones(self.num_envs, bool)
 
 
 class SignalSharing:
@@ -163,14 +191,18 @@ class CompactControl(gym.Wrapper, RecordConstructorArgs):
     The observation is a flat `Box` of a few scaled inputs. The action has one to three entries from −1 to 1, of which
     the first changes a signal that all loads share. The reward is the negative root of the round's cost, scaled.
     docs/rl.md describes each.
+
+    `recent_rounds` is how many of its recent commands the observation holds. By default that follows from the link's
+    delays. Give a number, and one model can play on every link.
     """
 
-    def __init__(self, env: gym.Env) -> None:
+    def __init__(self, env: gym.Env, recent_rounds: int | None = None) -> None:
         if isinstance(env, VectorEnv):
             raise ValueError("CompactControl wraps a single environment; use VectorCompactControl for gym.make_vec")
-        RecordConstructorArgs.__init__(self)
+        RecordConstructorArgs.__init__(self, recent_rounds=recent_rounds)
         gym.Wrapper.__init__(self, env)
-        self._controls = _controls_for(task_of(env), env.observation_space, env.action_space, batch=1)
+        self._controls = _controls_for(task_of(env), env.observation_space, env.action_space, 1, recent_rounds)
+        self.recent_rounds = self._controls.recent_rounds
         self.observation_space, self.action_space = self._controls.input_space, self._controls.output_space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
@@ -187,14 +219,15 @@ class CompactControl(gym.Wrapper, RecordConstructorArgs):
 class VectorCompactControl(VectorWrapper):
     """`CompactControl` for the environments of `gym.make_vec`."""
 
-    def __init__(self, env: VectorEnv) -> None:
+    def __init__(self, env: VectorEnv, recent_rounds: int | None = None) -> None:
         if not isinstance(env.unwrapped, SetpointVectorEnv):
             raise ValueError("VectorCompactControl wraps our own vector environment; use CompactControl on each copy")
         super().__init__(env)
         self._world: World = env.unwrapped.world
         self._controls = _controls_for(
-            task_of(env), env.single_observation_space, env.single_action_space, env.num_envs
+            task_of(env), env.single_observation_space, env.single_action_space, env.num_envs, recent_rounds
         )
+        self.recent_rounds = self._controls.recent_rounds
         self.single_observation_space = self._controls.input_space
         self.single_action_space = self._controls.output_space
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
@@ -214,7 +247,9 @@ class VectorCompactControl(VectorWrapper):
         return inputs, reward, terminated, truncated, info
 
 
-def _controls_for(task: Task, observation_space: spaces.Space, action_space: spaces.Space, batch: int) -> Controls:
+def _controls_for(
+    task: Task, observation_space: spaces.Space, action_space: spaces.Space, batch: int, recent_rounds: int | None
+) -> Controls:
     if (observation_space, action_space) != (task.observation_space, task.action_space):
         raise ValueError("another wrapper has changed this environment's spaces; apply CompactControl before it")
-    return Controls.for_task(task, batch)
+    return Controls.for_task(task, batch, recent_rounds)

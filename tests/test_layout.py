@@ -20,7 +20,7 @@ SOURCES = {
 
 # From the bottom up. A module may import from its own layer and from those before it.
 LAYERS = [
-    "spelling checks memory streams storage compiled checkout compat",
+    "spelling checks memory streams storage compiled conventions checkout compat",
     "link task device_facts objective",
     "inputs",
     "data",

@@ -8,7 +8,7 @@ from typing import Any
 from setpoint_gym.agents.base import BatchAgent, UnfitAgentError
 from setpoint_gym.agents.trained.user_models import Predictor, as_trained, load_model, rescale
 from setpoint_gym.checks import Array, require
-from setpoint_gym.controls import Controls
+from setpoint_gym.controls import Controls, input_scaling
 from setpoint_gym.storage import read_versioned, write_atomically
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
@@ -57,13 +57,16 @@ class PolicyAgent(BatchAgent):
         super().__init__(env, seed)
         policy = policy if isinstance(policy, Policy) else Policy.load(policy)
         self._model, facts, here = policy.model, policy.facts, interface(self.task)
+        scaling, recent_rounds = facts["scaling"], facts.get("recent_rounds", 0)
+        sizes = ("n_loads", "n_observed") if scaling else ()  # the inputs of `CompactControl` suit a fleet of any size
         for name, trained in facts["interface"].items():
-            if here.get(name) != trained:
+            if here.get(name) != trained and name not in sizes:
                 raise UnfitAgentError(
                     f"this agent was trained on {facts['env']} with {name}={trained} and does not fit "
                     f"{name}={here.get(name)}; use the same id and settings, or train another"
                 )
-        scaling, recent_rounds = facts["scaling"], facts.get("recent_rounds", 0)
+        if scaling and facts["interface"]["n_loads"] != self.task.n_loads:
+            scaling = input_scaling(self.task)
         self._controls = Controls(self.task, scaling, self.batch, recent_rounds) if scaling else None
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:

@@ -105,7 +105,10 @@ class CompactPredictor(ModelAgent):
     def __init__(self, env: Any, seed: Seeds, model: Any) -> None:
         super().__init__(env, seed, model)
         self._controls = Controls.for_task(self.task, batch=1)
-        advice = "use the id and the link that it was trained on, or give evaluate its wrappers"
+        advice = (
+            "use the id and the link that it was trained on, or give evaluate its wrappers: "
+            "for another link, partial(CompactControl, recent_rounds=...) with the recent_rounds of its training"
+        )
         check_spaces(model, self._controls.input_space, self._controls.output_space, advice)
 
     def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:

@@ -46,6 +46,7 @@ RENAMED_ATTRIBUTES: dict[str, str] = {
     "SwitchStack.twin": "ensemble",
     "Ensemble.outlook": "mean",
     "UnitModel.deaf": "opted_out",
+    "Controls._recent_rounds": "recent_rounds",
 }
 """A "Class.old_name", and the attribute's name today."""
 

@@ -29,6 +29,18 @@ def test_the_vector_wrapper_plays_as_copies_of_the_single_one_do(env_id, mode):
         assert_allclose(list(found_info.get("final_obs", [])), list(expected_info.get("final_obs", [])), atol=1e-5)
 
 
+@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("recent_rounds", [0, 3])
+def test_with_recent_rounds_the_spaces_are_the_same_on_every_link(env_id, recent_rounds):
+    links = [{"meter_delay_seconds": seconds, **SMALL, "horizon": 40} for seconds in (0, 60, 300)]
+    first, *others = (CompactControl(gym.make(env_id, **link), recent_rounds) for link in links)
+    batch = VectorCompactControl(gym.make_vec(env_id, 2, **links[2]), recent_rounds)
+    assert batch.single_observation_space == first.observation_space
+    for env in others:
+        env.reset(seed=0)
+        assert env.step(np.ones(first.action_space.shape))[0] in first.observation_space
+
+
 def test_an_action_changes_the_shared_signal_and_the_reward_is_the_scaled_error():
     env = CompactControl(gym.make("SetpointTCL-bandit-v0", setpoint=[15, 15], horizon=2))
     env.reset(seed=0)
@@ -58,6 +70,7 @@ def test_with_the_context_its_scales_follow_the_hour_and_it_rests_while_nothing_
     ("make", "message"),
     [
         (lambda: CompactControl(gym.make_vec(IDS[0], 2)), "use VectorCompactControl"),
+        (lambda: CompactControl(gym.make(IDS[0]), recent_rounds=-1), "recent_rounds=-1 must be a whole number"),
         (lambda: VectorCompactControl(gym.make(IDS[0])), "use CompactControl"),
         (lambda: CompactControl(SharedSignal(gym.make(IDS[0]))), "apply CompactControl before it"),
     ],

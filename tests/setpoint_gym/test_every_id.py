@@ -42,11 +42,12 @@ def test_it_shows_the_keys_of_its_feedback_type_and_zeros_at_reset(env_id):
 @pytest.mark.parametrize("extreme", [-1e30, 1e30])
 def test_observations_stay_in_their_space_under_extreme_actions(env_id, extreme):
     env = gym.make(env_id, n_loads=12, horizon=300, preview=3)
-    assert env.reset(seed=1)[0] in env.observation_space
+    obs, first_info = env.reset(seed=1)
+    assert obs in env.observation_space
     for round_ in range(1, 301):
         obs, reward, terminated, truncated, info = env.step(np.full(env.action_space.shape, extreme))
         assert obs in env.observation_space
-        assert (type(reward), terminated, truncated, info) == (float, False, round_ == 300, {})
+        assert (type(reward), terminated, truncated, info) == (float, False, round_ == 300, first_info)
     with pytest.raises(gym.error.ResetNeeded, match="ended at horizon=300; call reset"):
         env.step(env.action_space.sample())
 

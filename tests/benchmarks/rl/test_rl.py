@@ -11,6 +11,7 @@ from setpoint_gym import ENV_IDS
 from setpoint_gym.benchmarks import evaluate, load_results, loss_reduction, rl
 from setpoint_gym.benchmarks.rl.recipes import ALGORITHMS, tuned_settings
 from setpoint_gym.vector import SetpointVectorEnv
+from setpoint_gym.wrappers import CompactControl
 
 sb3 = pytest.importorskip("stable_baselines3")
 from setpoint_gym.benchmarks.rl.adapter import SB3VecEnv  # noqa: E402 (it needs the extra)
@@ -98,6 +99,24 @@ def test_a_trained_agent_scores_the_same_after_reloading(tmp_path, algorithm, st
     assert fresh.tolist() == reloaded.tolist()
 
 
+def test_a_tuned_policy_plays_another_number_of_loads_as_its_model_does_and_an_untuned_one_refuses():
+    env_id, larger = "SetpointTCL-partial-v0", {"seeds": 2, "horizon": 20, "n_loads": 50, "n_observed": 5}
+    policy = rl.train("ppo", env_id, steps=1, n_loads=12, horizon=20)
+    as_folder, as_model = (evaluate(env_id, each, **larger)["objective"] for each in (policy, policy.model))
+    assert as_folder.tolist() == pytest.approx(as_model.tolist(), rel=1e-4)
+    with pytest.raises(ValueError, match="with n_loads=12 and does not fit n_loads=50"):
+        evaluate(env_id, rl.train("td3", env_id, steps=1, tuned=False, n_loads=12), **larger)
+
+
+def test_a_model_plays_another_meter_delay_with_the_recent_rounds_of_its_training():
+    env = CompactControl(gym.make(BANDIT, meter_delay_seconds=300))
+    model, later = sb3.PPO("MlpPolicy", env, seed=0), {"meter_delay_seconds": 900, "seeds": 1, "horizon": 9}
+    with pytest.raises(ValueError, match="recent_rounds"):
+        evaluate(BANDIT, model, **later)
+    wrapper = partial(CompactControl, recent_rounds=env.recent_rounds)
+    assert evaluate(BANDIT, model, wrappers=[wrapper], **later)["signal_l1"].item() > 0
+
+
 def test_training_never_meets_an_evaluation_seed(monkeypatch):
     seeds, reset = [], SetpointVectorEnv.reset
 
@@ -119,10 +138,7 @@ def test_a_folder_from_the_command_line_is_used_refused_where_it_does_not_fit_an
     assert json.loads(Path("ppo/agent.json").read_text())["settings"] == {"horizon": "5"}
     assert "taken as the trained folder" in cli(f"bench --env {BANDIT} --agent ppo --seeds 1 --out out").err
     assert load_results("out")["training_steps"].item() == 2048
-    assert (
-        "with n_loads=100 and does not fit n_loads=50"
-        in cli(f"bench --env {BANDIT} --agent ./ppo --set n_loads=50").err
-    )
+    assert "with preview=0 and does not fit preview=1" in cli(f"bench --env {BANDIT} --agent ./ppo --set preview=1").err
     assert "already holds a trained agent" in cli(train).err
     Path("ppo/model.zip").write_bytes(b"cut short")
     assert "cannot load the trained agent" in cli(f"bench --env {BANDIT} --agent ./ppo").err
