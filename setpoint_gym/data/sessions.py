@@ -136,15 +136,20 @@ def _faults(sessions: pd.DataFrame) -> dict[str, pd.Series]:
 
 def _cleaned(table: Table, stays: pd.DataFrame, kwh: Array, notes: list[str]) -> pd.DataFrame:
     sessions = stays.assign(energy_kwh=kwh)
-    dropped, reasons = np.zeros(len(sessions), dtype=bool), []
+    # A row with neither a time nor any energy is no session, so it is not counted as a dropped one.
+    is_session = (stays.notna().any(axis=1) | (kwh > 0)).to_numpy()
+    dropped, reasons = ~is_session, []
     for reason, fault in _faults(sessions).items():
         if (rows := np.flatnonzero(fault & ~dropped)).size:
             reasons.append(f"{len(rows):,} {reason} (first at {table.row_word} {table.cells.index[rows[0]]})")
             dropped[rows] = True
     if dropped.all():
-        raise ValueError(f"{table.source} has no usable session: {', '.join(reasons)}")
+        raise ValueError(f"{table.source} has no usable session: {', '.join(reasons) or 'all are empty'}")
     if reasons:
-        notes = [f"dropped {dropped.sum():,} of {len(sessions):,} sessions: {', '.join(reasons)}", *notes]
+        notes = [
+            f"dropped {(dropped & is_session).sum():,} of {is_session.sum():,} sessions: {', '.join(reasons)}",
+            *notes,
+        ]
     if notes:
         warnings.warn(f"{table.source}: {'; '.join(notes)}", stacklevel=3)
     sessions = sessions[~dropped].sort_values(_COLUMNS, ignore_index=True)

@@ -61,7 +61,9 @@ def read_standard(
     cells = grid.iloc[-len(frame) :, : frame.shape[1]].reindex(columns=range(frame.shape[1]), fill_value="")
     table = Table(cells, list(frame.columns), source).keep(where)
     kept = cells.index.isin(table.cells.index)
-    return table, Timeline(times[kept], [], wall=clocks.WallClock(local[kept], "typical" if typical else "dated"))
+    utc = None if zone else times[kept] - offset
+    wall_clock = clocks.WallClock(local[kept], "typical" if typical else "dated", utc_seconds=utc)
+    return table, Timeline(times[kept], [], wall=wall_clock)
 
 
 def with_noaa_codes_read(table: Table) -> Table:

@@ -94,9 +94,10 @@ def as_weather(value: Any, timezone: str | None = None) -> Series:
         check_earthly(value.values, lambda row: f"{value.name}, value {row + 1}", "give the Series in °C")
         if value.unit != "°C":
             check_weather(value)
-        if value.in_utc and timezone:
-            local = pd.DatetimeIndex(value.times, tz="UTC").tz_convert(timezone).tz_localize(None)
-            return replace(value, times=local.to_numpy(), in_utc=False)
+        utc = value.times if value.utc_times is None and value.in_utc else value.utc_times
+        if timezone and utc is not None:
+            local = pd.DatetimeIndex(utc, tz="UTC").tz_convert(timezone).tz_localize(None)
+            return replace(value, times=local.to_numpy(), in_utc=False, utc_times=None)
         return value
     if not is_timed(value):
         raise ValueError(

@@ -22,6 +22,8 @@ class Series:
     of day ("clock").
     `unit` is "°C" for temperatures that a reader has checked, so that they are not doubted a second time.
     `in_utc` says that the times are UTC, because nothing has named the local zone.
+    `utc_times` holds the same moments in UTC where the source told them and was read with no `timezone`, so that an
+    environment's `timezone` can still convert them.
     """
 
     values: Array
@@ -32,6 +34,7 @@ class Series:
     calendar: str = "dated"
     unit: str = ""
     in_utc: bool = False
+    utc_times: Array | None = None
 
     def __post_init__(self) -> None:
         check_number("step_seconds", self.step_seconds, above=0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from setpoint_gym.data.formats.files import has_names
-from setpoint_gym.data.tables.cells import SAMPLE_ROWS, kind_of, words
+from setpoint_gym.data.tables.cells import MISSING, SAMPLE_ROWS, kind_of, words
 from setpoint_gym.data.tables.table import Table, commonest
 
 _UNIT = re.compile(
@@ -15,7 +15,12 @@ _UNIT = re.compile(
 )
 # A spoilt first value of a bare column must not pass for its header.
 _SPOILT = re.compile(r"(?i)[-+]?inf(inity)?|#[a-z/0]+[!?]|([a-z]+ |[~<>] ?)-?\d+[.,]\d+")
-FOOTER = re.compile(r"(?i)((grand )?totals?|sum|summe|average|mean|min(imum)?|max(imum)?|count|ftr)\b\W*$")
+_FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
+_SMALL_TABLE_ROWS = 30  # at most this many rows above the data can be other tables, which describe a station
+FOOTER = re.compile(
+    r"(?i)((grand )?tota(l[set]?|al|ux)|i alt|(gesamt)?sum(m?[ae])?|somm?[ae]?|gesamt|yhteensä|average|mean|mittelwert"
+    r"|moyenne|gemiddelde?|medel(värde)?|min(imum)?|max(imum)?|count|ftr)\b\W*$"
+)
 
 
 def find_table(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Table:
@@ -30,10 +35,11 @@ def find_table(grid: pd.DataFrame, source: str, point_is_decimal: bool) -> Table
     start = _first_data_row(kinds[usual.index], usual)
     if start is None:
         raise ValueError(f"{source} has no rows of numbers or times")
+    start = _below_small_tables(grid, kinds[usual.index], usual, start)
     above, body = grid.iloc[:start].to_numpy().tolist(), grid.iloc[start:]
     names = _column_names(above, len(usual)) or [""] * grid.shape[1]
     body = _without_asides(body, above)
-    stop = _footer_start(body, usual)
+    stop = _footer_start(body, usual, sum(map(bool, names)))
     body, below = body.iloc[:stop], body.iloc[stop:].to_numpy().tolist()
     row_word = str(grid.index.name or "line")
 
@@ -76,6 +82,18 @@ def _first_data_row(kinds: pd.DataFrame, usual: pd.Series) -> int | None:
     return start
 
 
+def _below_small_tables(grid: pd.DataFrame, kinds: pd.DataFrame, usual: pd.Series, start: int) -> int:
+    """Return where the data starts, if an empty line and another header soon part a longer table from the first."""
+    is_header = (kinds == "text").all(axis=1).to_numpy()
+    for at in range(start + 1, min(start + _SMALL_TABLE_ROWS, len(kinds) - 1)) if start else ():
+        stands_apart = grid.index[at] - grid.index[at - 1] > 1
+        is_new = not (grid.iloc[:at] == grid.iloc[at]).all(axis=1).any()
+        if is_header[at] and stands_apart and is_new and len(grid) - at > 2 * (at - start) + 1:
+            below = _first_data_row(kinds.iloc[at:], usual)
+            return start if below is None else _below_small_tables(grid, kinds, usual, at + below)
+    return start
+
+
 def _column_names(above: list[list[str]], n_data_columns: int) -> list[str]:
     """Return the lowest row that can be a header, joined with a row of units below it."""
     rows = [row for row in above if any(kind_of(cell.strip("#")) != "missing" and "```" not in cell for cell in row)]
@@ -115,7 +133,7 @@ def _without_asides(body: pd.DataFrame, above: list[list[str]]) -> pd.DataFrame:
     return body[~comment]
 
 
-def _footer_start(body: pd.DataFrame, usual: pd.Series) -> int:
+def _footer_start(body: pd.DataFrame, usual: pd.Series, n_columns: int) -> int:
     """Return the position of the first of the totals, notes and lines of a legend that end the table."""
     rows, lines = body.to_numpy(), body.index
     stop = len(rows)
@@ -130,7 +148,10 @@ def _footer_start(body: pd.DataFrame, usual: pd.Series) -> int:
         apart = lines[stop - 1] - lines[stop - 2] > 1 or kind_of(rows[stop - 2][0]) == "text"
         prose = 0 in usual.index and kind_of(row[0]) == "text" and len(usual) > 1 and (wordy or apart)
         prose = prose and all(re.fullmatch(r"(19|20)\d\d", cell) and wordy and apart for cell in fitting.values())
-        closing = FOOTER.match(filled[0]) or "END OF REPORT" in filled
+        # A spreadsheet's formulas may be filled down further than its data.
+        padding = n_columns > 1 and all(cell in MISSING or _FORMULA_ERROR.fullmatch(cell) for cell in filled)
+        labels = [filled[0], *(row[at] for at, kind in usual.items() if kind == "time")]
+        closing = padding or any(map(FOOTER.match, labels)) or "END OF REPORT" in filled
         if any(usual[at] == "time" for at in fitting) or not (note or prose or closing):
             break
         stop -= 1

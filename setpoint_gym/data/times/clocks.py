@@ -20,11 +20,12 @@ DAYLIGHT_ZONES = (
 
 
 class WallClock(NamedTuple):
-    """What a local clock showed at each row, in seconds since 1970. `Series` explains the other two fields."""
+    """What a local clock showed at each row, in seconds since 1970. `Series` explains the other fields."""
 
     seconds: Array
     calendar: str = "dated"
     in_utc: bool = False
+    utc_seconds: Array | None = None
 
 
 def to_stamps(seconds: Array) -> pd.DatetimeIndex:

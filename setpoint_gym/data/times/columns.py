@@ -1,6 +1,7 @@
 """Find the columns of a table that hold times, and join those that share one time between them."""
 
 import re
+import warnings
 from collections.abc import Collection
 
 import numpy as np
@@ -14,6 +15,7 @@ from setpoint_gym.data.times.times import is_compact
 START_NAME = r"hb|\w*(start|begin)(n|ning|ing|time|date|zeit)?|from|von"
 END_NAME = r"he|(interval|hour|period)?end(e|ed|ing|time|date|zeit)?|to|until|stop|bis|fin|eind\w*"
 """Patterns for the names of columns that say which end of an interval their times mark."""
+LOCAL_NAME = r"(hour|time|date|datetime)?(local\w*|dk)|lokal\w*|lst|[ecmp][psd]t|ces?t|^interval$"
 HOUR_NAME = (
     "(delivery |operating |opr |trading |trade |market |ending )?"
     "(hour|hr|he|hh|h|hhmm|stunde|heure|hora|ora|uur|time|[ecmp]st)"
@@ -27,9 +29,12 @@ _TIME_NAME = (
 )
 _MIDNIGHT = r"[ T]0?0:00(:00(\.0+)?)?"
 _PLAIN_TIME_NAME = r"^(time|timestamp|date ?time|date|datum|zeit|zeitstempel|fecha|horodatage)( utc)?$"
-_UTC_NAME = r"(utc|gmt)(?! ?0*[1-9])"  # "GMT-07:00" names another zone.
+_UTC_NAME = r"(hour|time|date|datetime)?(utc|gmt)(?! ?0*[1-9])"  # "GMT-07:00" names another zone.
 # "All times are in UTC", "Time zone: UTC", or Open-Meteo's zone followed by its abbreviation.
-_UTC_NOTE = r"(?im)\b((times|timestamps|dates)( are)?( given)?( in)?|time ?zone ?[:=]?|gmt) (utc|gmt)\b(?! ?[-+−])"
+_UTC_WORD = r"\b(utc|gmt)\b(?! ?[-+−]| offset)"
+_UTC_NOTE = (
+    rf"(?i)\b((times|timestamps|dates)( are)?( given)?( in)?|time[ _]?zone|tz|gmt)[ \t:=>→\"'(-]+(etc/)?{_UTC_WORD}"
+)
 _COUNTER_NAME = r"^(index|idx|row|id|n|no|nr|i|k|step|round|sample|sequence|position|record( rn)?|unnamed 0)$"
 _PARTS = (
     "year|yr|yyyy|yy|jahr|annee|an|ano|anno|jaar",
@@ -108,6 +113,19 @@ def names_utc(table: Table, columns: list[int]) -> bool:
     return in_header or stated_zones(table) in ({"UTC"}, {"GMT"}) or bool(re.search(_UTC_NOTE, table.titles))
 
 
+def warn_of_note_on_utc(table: Table, columns: list[int], zone: str | None) -> None:
+    """Call this where the times are taken to be in `zone`. A note may say otherwise, in words that we do not know."""
+    notes = re.sub(r"\d ?(UTC|GMT)", "", table.titles)  # as in the time at which the file was made
+    if zone in (None, "UTC") or any(table.is_named(at, LOCAL_NAME) for at in columns):
+        return
+    if mention := re.search(_UTC_WORD, notes, re.IGNORECASE):
+        warnings.warn(
+            f"{table.source} mentions {mention[0]} in a note, but its times are read as those of {zone}; "
+            "add (UTC) or (local) to their header",
+            stacklevel=2,
+        )
+
+
 def stated_zones(table: Table) -> set[str]:
     """Return all that is written in columns of time zones."""
     return {zone for at in table.matching("time ?zone|tz") for zone in table.cells[at].unique() if zone}
@@ -123,7 +141,7 @@ def _likely_columns(table: Table, unlikely: Collection[int]) -> list[int]:
         stamps.sort(key=lambda at: table.kinds[at] == "number")  # Digits that spell a time may be an id.
         # Of a local and a UTC column, the second has no daylight saving; an export date never changes.
         changing = [at for at in stamps if table.cells[at].iloc[0] != table.cells[at].iloc[-1]] or stamps
-        return [next((at for at in table.matching("utc|gmt") if at in changing), changing[0])]
+        return [next((at for at in table.matching(r"\w*utc|gmt") if at in changing), changing[0])]
     parts = _part_columns(table)
     day = parts[0] + parts[1] + parts[2] if all(parts[:3]) and not dates else dates[:1]
     if not day and parts[0] and (days_of_year := table.matching(_DAY_OF_YEAR)):

@@ -16,7 +16,7 @@ from setpoint_gym.data.tables.options import Locale
 from setpoint_gym.data.tables.table import Table, TimeColumns
 from setpoint_gym.data.times import clocks
 from setpoint_gym.data.times.columns import END_NAME, HOUR_NAME, START_NAME, names_utc, shape_of, time_columns
-from setpoint_gym.data.times.timeline import local_twin, read_clock
+from setpoint_gym.data.times.timeline import local_times, read_clock
 from setpoint_gym.data.times.times import DAY, HOUR, Times
 from setpoint_gym.inputs.timing import clock_text, warn_of_utc
 
@@ -47,7 +47,8 @@ def read_periods(table: Table, time: TimeColumns, stamps: str | None, locale: Lo
     """
     midnight = (date - dt.date(1970, 1, 1)).days * DAY
     times, columns = _clock(table, time, locale)
-    times, shown = local_twin(table, times, columns, locale)
+    utc = None if times.offsets is None or not times.dated else times.readings[0] - times.offsets
+    times, shown = local_times(table, times, columns, locale)
     wall = _on_calendar(times, midnight)
     reading = [f"The times are in {table.listing(shown)}."] if shown else []
 
@@ -56,7 +57,7 @@ def read_periods(table: Table, time: TimeColumns, stamps: str | None, locale: Lo
         if periods is None and columns:
             raise ValueError(f"{table.source} has dates but no hours; give time= a date and an hour column")
     else:
-        periods = _timed(table, _with_days_closed(wall), midnight, list(dict.fromkeys(shown + columns)), stamps)
+        periods = _timed(table, _with_days_closed(wall), utc, midnight, list(dict.fromkeys(shown + columns)), stamps)
     if periods is None:
         return None
 
@@ -116,11 +117,13 @@ def _with_days_closed(wall: Array) -> Array:
     return wall + DAY * np.isin(wall, order[back]) if closes_day.all() else wall
 
 
-def _timed(table: Table, wall: Array, midnight: float, columns: list[int], stamps: str | None) -> Periods:
+def _timed(
+    table: Table, wall: Array, utc: Array | None, midnight: float, columns: list[int], stamps: str | None
+) -> Periods:
     """Read times of day, or hours by their number, which a column of quarters may divide."""
     hours = _hour_numbers(table, columns, wall, midnight)
     step = _step(wall, midnight) if hours is None else min(_step(wall, midnight), HOUR)
-    stamps, why = (stamps, "as stamps= says") if stamps else _marked_end(table, wall, step, columns, hours)
+    stamps, why = (stamps, "as stamps= says") if stamps else _marked_end(table, wall, utc, step, columns, hours)
     # An hour's number marks the end of the whole hour, whatever minutes follow it.
     ends_hour = stamps == "end" and hours is not None and np.nanmin(wall) % HOUR == 0
     # A period reaches to the neighbouring time, but no further than a step.
@@ -170,7 +173,9 @@ def _step(wall: Array, midnight: float) -> float:
     return float(step) if step <= HOUR or (gaps == step).sum() >= 3 else HOUR
 
 
-def _marked_end(table: Table, wall: Array, step: float, columns: list[int], hours: Array | None) -> tuple[str, str]:
+def _marked_end(
+    table: Table, wall: Array, utc: Array | None, step: float, columns: list[int], hours: Array | None
+) -> tuple[str, str]:
     """Return which end of its period a time marks, and how the file shows that."""
     # The name of a date says nothing of numbered hours. A span, as under "from - to", is read by its start.
     for at in [at for at in columns if hours is None or shape_of(table, at) != "date"]:
@@ -182,18 +187,27 @@ def _marked_end(table: Table, wall: Array, step: float, columns: list[int], hour
         return "end", "since the hours run up to 24"
     first, last = np.nanmin(wall), np.nanmax(wall)
     begins_late = first % (HOUR if step < HOUR else DAY) == step
-    if begins_late and (last - first + step) % DAY == 0:
+    # Whole days of UTC begin at 01:00 or 05:30 on some local clocks, just as the first period's end does.
+    has_utc_days = utc is not None and np.nanmin(utc) % DAY == 0
+    if begins_late and (last - first + step) % DAY == 0 and not has_utc_days:
+        if first % DAY >= HOUR and first % 1800 == 0:
+            _ask_for_stamps(table, first, last, "end")
         return "end", f"since the days run from {clock_text(first % DAY)} to the next {clock_text(last % DAY)}"
     ends_late = last % DAY == 0 and first % DAY > 0
     has_no_hour_0 = hours is not None and len(columns) > 1 and np.nanmin(hours) > 0
     if begins_late or ends_late or has_no_hour_0:
-        warnings.warn(
-            f"{table.source} begins at {clock_text(first % DAY)} and ends at {clock_text(last % DAY)}, so its times "
-            "may mark the end of each period, but they are read as its start; give stamps='end', or stamps='start' "
-            "to confirm",
-            stacklevel=4,
-        )
+        _ask_for_stamps(table, first, last, "start")
     return "start", "since nothing says otherwise"
+
+
+def _ask_for_stamps(table: Table, first: float, last: float, taken: str) -> None:
+    other = "end" if taken == "start" else "start"
+    warnings.warn(
+        f"{table.source} begins at {clock_text(first % DAY)} and ends at {clock_text(last % DAY)}, so its times "
+        f"may mark the {other} of each period, but they are read as its {taken}; give stamps={other!r}, or "
+        f"stamps={taken!r} to confirm",
+        stacklevel=5,
+    )
 
 
 def _parts(table: Table, wall: Array, whole: int, midnight: float) -> Periods | None:

@@ -65,6 +65,8 @@ class Record:
                 f"{where(untimed[0])}: the value {values[untimed[0]]:g} has no time; add one or delete the row"
             )
         rows, repeats = without_repeats(np.flatnonzero(~np.isnan(times)), times, values, where, self.apart)
+        if self.timeline.in_seconds:
+            rows = _without_rows_between(rows, times, values)
         step = _find_step(times[rows], lambda at: where(rows[at])) if len(rows) > 1 else None
         step_seconds = _agreed_step(step_seconds, step if self.timeline.in_seconds else None, source)
 
@@ -77,7 +79,8 @@ class Record:
         if (wall := self.timeline.wall) is None:
             return series
         stamps = clocks.to_stamps(wall.seconds[rows]).to_numpy()
-        return replace(series, times=stamps, calendar=wall.calendar, in_utc=wall.in_utc)
+        utc_times = None if wall.utc_seconds is None else clocks.to_stamps(wall.utc_seconds[rows]).to_numpy()
+        return replace(series, times=stamps, calendar=wall.calendar, in_utc=wall.in_utc, utc_times=utc_times)
 
 
 def is_timed(value: Any) -> bool:
@@ -112,6 +115,15 @@ def without_repeats(
     return np.delete(rows, again), rows[repeats]
 
 
+def _without_rows_between(rows: Array, times: Array, values: Array) -> Array:
+    """A column may be measured less often than the table has rows. Its empty cells are then no missing values."""
+    filled = np.flatnonzero(~np.isnan(values[rows]))
+    if len(filled) < 5 or np.diff(filled).min() == 1:
+        return rows
+    gaps = np.diff(times[rows[filled]])
+    return rows[filled] if np.median(gaps) < 1.1 * gaps.min() else rows
+
+
 def _agreed_step(given: float | None, shown: float | None, source: str) -> float:
     """Return the step that the caller gives or the times show, which must not differ."""
     if given and shown and not math.isclose(shown, given, rel_tol=1e-3):
@@ -119,7 +131,10 @@ def _agreed_step(given: float | None, shown: float | None, source: str) -> float
             f"step_seconds={given:g} contradicts {source}, whose times are {shown:g} s apart; leave it out"
         )
     if not (step := given or shown):
-        raise ValueError(f"{source} has no times that show how far apart its values are; give step_seconds=")
+        raise ValueError(
+            f"{source} has no times that show how far apart its values are; give step_seconds=, "
+            "or name the unit of a column of times in its header, as in 'Time (s)'"
+        )
     return float(step)
 
 
@@ -128,10 +143,12 @@ def _find_step(times: Array, where: Callable[[int], str]) -> float:
     steps = np.diff(times)
     usual = np.quantile(steps, 0.5, method="lower")
     joined = steps <= 1.5 * usual
-    regular = steps[joined & (steps >= usual / 2)]
+    regular = steps[joined & (steps >= 0.49 * usual)]
     mean = float(regular.mean())
     slack = 2 * np.ptp(regular) / len(regular) + 1e-6
-    roundings = (60 * round(mean / 60), *(round(mean, digits) for digits in range(7)), mean)
+    decimals = [round(mean, digits) for digits in range(7)]
+    one_in_a_rate = 1 / max(round(1 / mean), 1)  # such as 1/30 s, which no decimals can write
+    roundings = (60 * round(mean / 60), *decimals[:3], one_in_a_rate, *decimals[3:], mean)
     step = next(rounded for rounded in roundings if rounded and abs(rounded - mean) <= slack)
 
     drift = np.cumsum(np.where(joined, steps - step, 0))

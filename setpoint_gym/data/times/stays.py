@@ -11,7 +11,7 @@ from setpoint_gym.data.tables.numeric import read_numbers
 from setpoint_gym.data.tables.options import Locale
 from setpoint_gym.data.tables.table import Column, Table, TimeColumns
 from setpoint_gym.data.times import clocks
-from setpoint_gym.data.times.columns import find_columns, joined, names_utc, shape_of, stated_zones
+from setpoint_gym.data.times.columns import find_columns, joined, names_utc, shape_of, stated_zones, warn_of_note_on_utc
 from setpoint_gym.data.times.durations import CHARGING_NAME, DURATION_NAME, duration_columns, read_durations
 from setpoint_gym.data.times.spellings import respelled
 from setpoint_gym.data.times.timeline import check_exist
@@ -74,6 +74,7 @@ def read_stays(
             seconds += times.offsets[: wall.shape[1]]
             notes.append("its UTC offsets fit no one zone, so each stay keeps the clock of its arrival")
     elif locale.timezone and not in_utc:
+        warn_of_note_on_utc(table, ends[0], locale.timezone)
         seconds, repeated = _localised(table, wall, locale.timezone)
         if repeated:
             notes.append(f"times in the hour that the clocks repeat, read as its first pass if possible: {repeated:,}")

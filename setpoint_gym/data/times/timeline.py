@@ -14,16 +14,17 @@ from setpoint_gym.data.tables.table import Table, TimeColumns
 from setpoint_gym.data.times import clocks
 from setpoint_gym.data.times.columns import (
     END_NAME,
+    LOCAL_NAME,
     START_NAME,
     joined,
     names_utc,
     numbers_rows,
     shape_of,
     time_columns,
+    warn_of_note_on_utc,
 )
 from setpoint_gym.data.times.times import DAY, Times, is_compact, read_times, times_from_numbers
 
-_LOCAL_NAME = r"local\w*|lokal\w*|lst|[ecmp][psd]t|ces?t|dk|^interval$"
 _UNIT_SECONDS = {"ms|milliseconds?": 1e-3, "s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
 
 
@@ -44,8 +45,8 @@ def find_timeline(table: Table, time: TimeColumns, locale: Locale) -> Timeline:
         return Timeline(table.cells.index.to_numpy(dtype=float), [], in_seconds=False)
     if times := read_clock(table, columns, locale):
         seconds = elapsed(table, times, locale)
-        times = local_twin(table, times, columns, locale)[0]
-        return Timeline(seconds, columns, wall=_wall_clock(times, seconds, locale.timezone))
+        local = local_times(table, times, columns, locale)[0]
+        return Timeline(seconds, columns, wall=_wall_clock(local, times, seconds, locale.timezone))
     counts, unit = read_numbers(table, columns[0], locale.decimal), _seconds_in_unit(table, columns[0])
     return Timeline(counts * (unit or 1), columns, in_seconds=unit is not None)
 
@@ -72,6 +73,8 @@ def read_clock(table: Table, columns: list[int], locale: Locale) -> Times | None
             return None
         times = counted
     in_utc = times.offsets is None and names_utc(table, columns)
+    if times.offsets is None and not in_utc:
+        warn_of_note_on_utc(table, columns, locale.timezone)
     return replace(times, offsets=np.zeros(len(table.cells))) if in_utc else times
 
 
@@ -116,13 +119,13 @@ def check_exist(table: Table, lines: pd.Index, wall: Array, utc: Array, zone: st
         )
 
 
-def local_twin(table: Table, times: Times, columns: list[int], locale: Locale) -> tuple[Times, list[int]]:
+def local_times(table: Table, times: Times, columns: list[int], locale: Locale) -> tuple[Times, list[int]]:
     """Return the local times that a file gives beside its UTC times, and their column. Or else return what it got."""
     if locale.timezone or not times.in_utc:
         return times, columns
-    # The end of an interval is no twin of its start.
+    # An interval's end in local time is not the same moment as its start in UTC.
     other_end = table.matching(START_NAME if any(table.is_named(at, END_NAME) for at in columns) else END_NAME)
-    for at in table.matching(_LOCAL_NAME):
+    for at in table.matching(LOCAL_NAME):
         if at not in (*columns, *other_end) and shape_of(table, at) == "stamp":
             with contextlib.suppress(ValueError):  # The column is an extra, so it need not be readable.
                 local = read_times(table, table.cells[at], locale.dayfirst)
@@ -136,14 +139,20 @@ def _seconds_in_unit(table: Table, at: int) -> float | None:
     return next((seconds for name, seconds in _UNIT_SECONDS.items() if table.is_named(at, name)), None)
 
 
-def _wall_clock(times: Times, seconds: Array, zone: str | None) -> clocks.WallClock:
-    """Return each row's local time. `seconds` are the elapsed ones, which put the rows in order."""
+def _wall_clock(times: Times, read: Times, seconds: Array, zone: str | None) -> clocks.WallClock:
+    """Return each row's local time. `seconds` are the elapsed ones, which put the rows in order.
+
+    `times` are the same as `read`, unless the file has a column of local times beside those.
+    """
     wall, calendar = times.readings[0].copy(), "dated"
     rows = np.argsort(seconds, kind="stable")[: np.count_nonzero(~np.isnan(seconds))]
     if times.dated and clocks.is_typical_year(wall[rows]):
         wall[rows], calendar = clocks.in_one_year(wall[rows]), "typical"
-    if zone and times.dated and times.offsets is not None:
-        wall = clocks.to_wall(wall - times.offsets, zone)
+    utc = None
+    if times.dated and read.offsets is not None:
+        utc = wall - (times.readings[0] - read.readings[0] + read.offsets)
+    if zone and utc is not None:
+        wall, utc = clocks.to_wall(utc, zone), None
     if not times.dated or len(times.readings) > 1:  # A date that could have the day or the month first is not guessed.
         wall[rows], calendar = clocks.unwrap(wall[rows] % DAY, DAY), "clock"
-    return clocks.WallClock(wall, calendar, times.in_utc and not zone)
+    return clocks.WallClock(wall, calendar, times.in_utc and not zone, utc)
