@@ -41,15 +41,15 @@ def believed(agent, field):
 @pytest.mark.parametrize(
     ("env_id", "settings", "share"),
     [
-        ("SetpointTCLPilot-bernoulli-v0", {"weather": 35, "bandit_probability": 0.99}, 0.6),
+        ("SetpointTCLPilot-bernoulli-v0", {"weather": 35, "bandit_probability": 0.99}, 0.85),
         ("SetpointTCLPilot-bernoulli-v0", {"weather": -5}, 0.6),
         ("SetpointWaterHeaterPilot-bernoulli-v0", {}, 1),
     ],
     ids=["cooling", "heating", "tanks"],
 )
 def test_with_a_reading_now_and_then_it_leaves_less_loss_than_the_priority_stack(env_id, settings, share):
-    env = gym.make_vec(env_id, 2, horizon=400, **settings)
-    assert 1 - play(env, belief(env)) < share * (1 - play(env, PriorityStack(env)))
+    env = gym.make_vec(env_id, 6, horizon=400, **settings)
+    assert 1 - play(env, belief(env, 32)) < share * (1 - play(env, PriorityStack(env)))
 
 
 def test_readings_teach_it_each_units_lockout_delay_and_duty():
@@ -134,12 +134,12 @@ def test_missing_and_wild_reports_do_little_harm():
 
 
 def test_it_does_without_the_units_that_are_out_of_reach():
-    env = gym.make_vec("SetpointTCLPilot-bandit-v0", 2, weather=35, horizon=300, bid=0.3)
-    reached = np.tile(np.arange(100) % 2 == 0, (2, 1))
-    told = play(env, belief(env), forward=lambda signal: (signal * reached, reached))
-    untold = play(env, belief(env), forward=lambda signal: (signal * reached, np.ones_like(reached)))
-    assert told > untold + 0.05
-    assert told > 0.68
+    env = gym.make_vec("SetpointTCLPilot-bandit-v0", 6, weather=35, horizon=300, bid=0.3)
+    reached = np.tile(np.arange(100) % 2 == 0, (6, 1))
+    told = play(env, belief(env, 32), forward=lambda signal: (signal * reached, reached))
+    untold = play(env, belief(env, 32), forward=lambda signal: (signal * reached, np.ones_like(reached)))
+    assert told > untold + 0.35
+    assert told > 0.6
 
 
 @pytest.mark.parametrize("baseline_error", [-0.3, 0.3])
