@@ -11,6 +11,9 @@ from setpoint_gym.fleets.field import Expected, FieldFleet
 from setpoint_gym.inputs.setpoints import LEAST_HOUR, HourlyCapacity, Setpoint
 
 REFRESH_SECONDS = 60  # working out the expected fleet takes milliseconds, and it changes slowly
+# A given hour sets the clock back by at most this much, which allows for drift, an early start and the end of summer
+# time. Any other hour lies ahead, as after an outage.
+MOST_HOURS_BACK = 1.5
 MOMENTS_OF_AN_HOUR = np.arange(150, 3600, 300)
 
 
@@ -67,30 +70,32 @@ class Day:
             )
 
     def _seconds(self, rounds_played: int) -> float:
-        return max(rounds_played + self._rounds_skipped, 0) * self._fleet.step_seconds
+        """Return the time since `start`. It is negative for a controller that was started early."""
+        return (rounds_played + self._rounds_skipped) * self._fleet.step_seconds
 
     def _set_clock(self, rounds_played: int, hour: float) -> None:
-        """Move the clock to that time of day, by the shorter way."""
         hours_played = self._seconds(rounds_played) / 3600
         if math.isnan(self._start_hour):
             self._start_hour = hour - hours_played
-        hours_ahead = (hour - self._start_hour - hours_played + 12) % 24 - 12
+        hours_ahead = (hour - self._start_hour - hours_played + MOST_HOURS_BACK) % 24 - MOST_HOURS_BACK
         self._rounds_skipped += round(hours_ahead * 3600 / self._fleet.step_seconds)
 
     def _look_up(self, seconds: float, hours: int, outdoor_temperature: float | None) -> None:
         moment = (seconds // REFRESH_SECONDS, None if outdoor_temperature is None else round(outdoor_temperature, 1))
         if moment != self._moment:
             self._moment = moment
-            self.expected: Expected = self._fleet.expected(seconds, outdoor_temperature)
+            self.expected: Expected = self._fleet.expected(max(seconds, 0), outdoor_temperature)
             self.capacity_kw = self._capacity_in(hours)
 
     def _capacity_in(self, hours: int) -> float:
+        if not (self._hourly_kw or self._bid):
+            return self._usual_kw
+        if hours < 0:  # nothing is sold before the first hour
+            return 0.0
         if self._hourly_kw:
             return self._hourly_kw[min(hours, len(self._hourly_kw) - 1)]
-        if not self._bid:
-            return self._usual_kw
         flexibility_kw = self._flexibility_kw(hours)
-        return self._bid * flexibility_kw if flexibility_kw >= self._least_kw else 0.0
+        return self._bid * flexibility_kw if self._bid and flexibility_kw >= self._least_kw else 0.0
 
     def _flexibility_kw(self, hours: int) -> float:
         return float(self._fleet.expected(3600 * hours + MOMENTS_OF_AN_HOUR).flexibility_kw.mean())

@@ -47,7 +47,7 @@ class Controller:
     """
 
     status: Literal["tracking", "waiting", "fallback"]
-    """"tracking" if the last round brought a report or none was due, "waiting" if not, "fallback" if not for long."""
+    """"tracking" after a usable report or if none was due, "waiting" if one is lacking, "fallback" if for long."""
     _observation: Observation
     _reward: ShownReward
     _must_reset: bool
@@ -155,7 +155,8 @@ class Controller:
         if overdue >= self._patience:
             self._fall_back()
             return
-        self.status = "tracking" if arrived or not overdue else "waiting"
+        usable = arrived and meter.age <= meter.oldest_usable_age
+        self.status = "tracking" if usable or not overdue else "waiting"
         # An agent that is not shown `age` would take a held report for a new one, so its round goes on instead.
         if arrived or "age" in observation:
             self.agent.update(observation, self._reward(observation, self._held[None]).item())

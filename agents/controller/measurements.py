@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from setpoint_gym.checks import Array, check_name, check_number
+from setpoint_gym.inbox import Inbox
 from setpoint_gym.task import CONTEXT_KEYS, Task
 from setpoint_gym.world import Observation
 
@@ -27,7 +28,9 @@ class Measurements:
         self._boxes: dict[str, Any] = dict(task.observation_space.spaces)
         self._per_load = task.reading_keys
         self.delay_rounds = task.link.meter_delay_rounds(task.step_seconds)
-        self._warned = False
+        self.oldest_usable_age = Inbox(task, 1).depth - 1
+        """Our agents do not remember their signals for long enough to use an older report."""
+        self._warned = self._warned_of_age = False
 
     @property
     def age(self) -> int:
@@ -51,6 +54,7 @@ class Measurements:
             if taken > self._report_round:  # anything else is a repeat, or has been overtaken by a newer report
                 shown |= self._readings(given) | {"delivered": delivered}
                 self._warn_if_impossible(delivered.item())
+                self._warn_if_too_late(self._round + 1 - taken)
                 self._report_round = taken
         self._round += 1
         horizon = self._task.horizon
@@ -130,6 +134,17 @@ class Measurements:
             warnings.warn(
                 f"delivered_kw={delivered_kw:g} is beyond the {limit:.0f} kW that this fleet can move; "
                 "it must be the fleet's power minus its baseline, in kW",
+                stacklevel=4,
+            )
+
+    def _warn_if_too_late(self, age: int) -> None:
+        if not self._warned_of_age and age > self.oldest_usable_age:
+            self._warned_of_age, step_seconds = True, self._task.step_seconds
+            warnings.warn(
+                f"a report came {age * step_seconds:g} s late, and with meter_delay_seconds="
+                f"{self._task.link.meter_delay_seconds:g} our agents cannot use one that is more than "
+                f"{self.oldest_usable_age * step_seconds:g} s late; "
+                f"if that is usual, make the controller with meter_delay_seconds={age * step_seconds:g}",
                 stacklevel=4,
             )
 

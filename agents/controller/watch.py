@@ -1,6 +1,7 @@
-"""Judge the last minutes' tracking by the reports, and warn when the agent does harm."""
+"""`TrackingWarning`: judge the last minutes by the reports, and warn when the agent does harm."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ WINDOW_SECONDS, LONG_WINDOW_SECONDS = 900, 1680
 CHECK_SECONDS = 60
 USUAL_BASELINE_ERROR = 0.15
 HARMLESS = 0.1  # of the capacity
+LEAST_REPORTS = 4  # a meter that reports every five minutes gives five in the long window
 USUAL_CAUSES = (
     "Check that delivered_kw is its power minus its baseline, that both powers are positive for more load, "
-    "that the signals reach the devices, and that start and capacity_kw are right"
+    "that the signals reach the devices, and that start, capacity_kw and meter_delay_seconds are right"
 )
 
 
@@ -51,8 +53,13 @@ def never_sheds(rounds: Round, noise_kw: float) -> bool:
 
     The same happens by chance to a fleet whose baseline is small beside its wander, so that one is not judged.
     """
-    is_clear = np.size(rounds.level) >= 10 and np.mean(rounds.baseline_kw) > 3.4 * np.mean(rounds.wander_kw)
-    return bool(is_clear and np.mean(rounds.level) < -0.6 and np.min(rounds.delivered_kw) > -3.5 * noise_kw)
+    is_clear = np.mean(rounds.baseline_kw) > 3.4 * np.mean(rounds.wander_kw)
+    told_to_shed = np.size(rounds.level) >= LEAST_REPORTS and np.mean(rounds.level) < -0.6
+    return bool(is_clear and told_to_shed and np.min(rounds.delivered_kw) > -3.5 * noise_kw)
+
+
+def reports_the_baseline(rounds: Round, noise_kw: float) -> bool:
+    return bool(np.min(rounds.delivered_kw) > 0 and np.mean(rounds.delivered_kw) > np.mean(rounds.baseline_kw) / 2)
 
 
 # Each sign of harm: what the warning says, the seconds that it looks back over, and for how long it must last.
@@ -102,17 +109,23 @@ class Watch:
         if self._rounds % every:
             return None
         for index, (is_seen, (text, seconds, patience)) in enumerate(SIGNS.items()):
-            rounds = self._reported(seconds)
-            steered = rounds[~np.isnan(Round(*rounds.T).level)]
-            enough = len(steered) and (patience or self._steered_rounds >= self._rounds_in(seconds))
-            if not (enough and is_seen(Round(*steered.T), self.noise_kw)):
+            enough = patience or self._steered_rounds >= self._rounds_in(seconds)
+            if not (enough and self._shows(is_seen, seconds)):
                 self._lasted_seconds[index] = 0
                 continue
             self._lasted_seconds[index] += every * self._step_seconds
             if self._lasted_seconds[index] > patience:
                 is_new, self._quiet_until = self._rounds >= self._quiet_until, self._rounds + len(self._ring)
+                if is_seen is is_worse_than_idle and self._shows(reports_the_baseline, LONG_WINDOW_SECONDS):
+                    return SIGNS[never_sheds][0] if is_new else None  # which says more about the cause
                 return text if is_new else None
         return None
+
+    def _shows(self, sign: Callable[[Round, float], bool], seconds: float) -> bool:
+        """Tell whether the reported rounds of those last seconds, in which the fleet was steered, show the sign."""
+        rounds = self._reported(seconds)
+        steered = rounds[~np.isnan(Round(*rounds.T).level)]
+        return len(steered) > 0 and sign(Round(*steered.T), self.noise_kw)
 
     def _reported(self, seconds: float) -> Array:
         ages = np.arange(self._rounds_in(seconds) + self._delay)

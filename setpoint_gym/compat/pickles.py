@@ -72,6 +72,8 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     "Tracker._sample": lambda tracker: _today("agents.estimation.tracker._Sample")(
         np.zeros(tracker.gains.shape), *np.zeros((2, len(tracker.gains), 1))
     ),
+    "Measurements.oldest_usable_age": lambda meter: _today("inbox.Inbox")(meter._task, 1).depth - 1,
+    "Measurements._warned_of_age": False,
     "PriorityStack.signal_step": None,
     "ChargeStack._signal_step": None,
     "Cars._power_kw": 0.0,

@@ -12,6 +12,7 @@ from setpoint_gym.agents import Agent, Controller
 
 HOUSES, CARS = "SetpointTCLPilot-bandit-v0", "SetpointEVPilot-bandit-v0"
 LONG_ROUNDS = {"step_seconds": 600, "horizon": 6, "meter_delay_seconds": 0, "command_delay_seconds": 0, "n_loads": 5}
+DAY = {"horizon": 144}
 
 
 class Recorder(Agent):
@@ -60,6 +61,26 @@ def test_what_the_caller_passes_wins_and_the_baseline_follows_a_measured_tempera
     assert shown(late, 4, "hour")[::3] == [15, 15.5]
 
 
+@pytest.mark.parametrize(("start", "hour", "capacity_kw"), [("06:00", 19, 14), ("00:00", 22, 23), ("22:00", 13, 16)])
+def test_after_a_long_outage_the_hour_lies_ahead(start, hour, capacity_kw):
+    controller = Controller(CARS, Recorder, context=True, start=start, capacity_kw=range(1, 25), **LONG_ROUNDS | DAY)
+    controller.reset(hour=hour)
+    assert shown(controller, 4, "hour")[::3] == [hour, hour + 0.5]
+    assert shown(controller, 1, "capacity_kw") == [capacity_kw]
+
+
+@pytest.mark.parametrize("keeps_telling", [False, True])
+def test_a_controller_that_is_started_early_reaches_its_first_hour_on_time(keeps_telling):
+    controller = Controller(HOUSES, Recorder, context=True, start="06:00", capacity_kw=[3, 4], **LONG_ROUNDS)
+    hours, seen = 6 + np.arange(-2, 9) / 6, []
+    controller.reset(hour=hours[0])
+    for coming in hours[1:]:
+        controller.act()
+        seen.append([controller.agent.seen[key] for key in ("hour", "capacity_kw")])
+        controller.observe(0, 0, hour=coming if keeps_telling else None)
+    np.testing.assert_allclose(seen, np.transpose([hours[:-1], [0] * 2 + [3] * 6 + [4] * 2]), rtol=1e-6)
+
+
 def test_past_the_end_it_keeps_the_last_values_and_warns_once_for_each_input():
     description = {"weather": forecast("2024-07-15 12:00", [30, 31, 33]), "start": "2024-07-15 12:00"}
     controller = Controller(HOUSES, Recorder, context=True, capacity_kw=[3, 4], **description, **LONG_ROUNDS)
@@ -81,9 +102,7 @@ def test_only_our_agents_get_the_context_unasked():
 
 
 def test_it_can_be_made_before_the_fleet_has_anything_to_give():
-    controller = Controller(
-        CARS, Recorder, context=True, start="01:00", hourly_capacity=True, **LONG_ROUNDS | {"horizon": 144}
-    )
+    controller = Controller(CARS, Recorder, context=True, start="01:00", hourly_capacity=True, **LONG_ROUNDS | DAY)
     capacities = shown(controller, 72, "capacity_kw")
     assert capacities[0] == 0 < capacities[-1]
     dawn = {"weather": forecast("2024-07-15", [5] * 4 + [35] * 6), "start": "2024-07-15 00:00", "mode": "cooling"}

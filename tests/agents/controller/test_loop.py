@@ -90,6 +90,16 @@ def test_it_falls_back_after_two_silent_minutes_and_starts_afresh_with_the_next_
     assert (controller.status, controller.agent.episodes, controller.round) == ("tracking", 2, 68)
 
 
+@pytest.mark.filterwarnings("error")
+def test_reports_that_are_too_late_to_use_give_one_warning_and_do_not_count_as_tracking():
+    controller = Controller(HOUSES, "priority-stack", meter_delay_seconds=20)
+    play(controller, *[(1.0, 8)] * 12)
+    assert controller.status == "tracking"
+    with pytest.warns(UserWarning, match="90 s late.*meter_delay_seconds=20.*meter_delay_seconds=90") as warned:
+        play(controller, *[(1.0, 9)] * 12)
+    assert (len(warned), controller.status) == (1, "waiting")
+
+
 def test_a_lossy_link_gets_more_patience_unless_the_caller_says_otherwise():
     patient = Controller(HOUSES, Recorder, meter_loss=0.5)
     hasty = Controller(HOUSES, Recorder, meter_loss=0.5, fallback_seconds=30)

@@ -15,9 +15,10 @@ FAULTS = {
 }
 
 
-def warnings_in(fleet, agent, fault, rounds, start):
+def warnings_in(fleet, agent, fault, rounds, start, **link):
     env_id = f"Setpoint{fleet}-bandit-v0"
-    env, controller = gym.make(env_id, start=start, context=True), Controller(env_id, agent, start=start)
+    env = gym.make(env_id, start=start, context=True, **link)
+    controller = Controller(env_id, agent, start=start, **link)
     env.reset(seed=0)
     with warnings.catch_warnings(record=True, action="always") as warned:
         for _ in range(rounds):
@@ -32,6 +33,13 @@ def warnings_in(fleet, agent, fault, rounds, start):
 def test_a_faulty_meter_gets_one_warning_within_half_an_hour_and_a_sound_one_none(fleet, start, agent, fault):
     warned = warnings_in(fleet, agent, fault, 360 if fault == "none" else 180, start)
     assert ["minus its baseline" in each for each in warned] == [True] * (fault != "none")
+
+
+@pytest.mark.parametrize(("fleet", "start"), [("TCLPilot", "14:00"), ("EVPilot", "10:00")])
+def test_with_a_report_every_five_minutes_a_baseline_left_in_is_named_within_40_minutes(fleet, start):
+    (warned,) = warnings_in(fleet, "integral", "baseline left in", 240, start, meter_interval_seconds=300)
+    assert "never goes below its baseline" in warned
+    assert not warnings_in(fleet, "integral", "none", 360, start, meter_interval_seconds=300)
 
 
 def test_the_loss_reduction_holds_each_report_against_its_own_round_over_15_minutes():
