@@ -76,7 +76,7 @@ MEANINGS = {
     "mean_signal_l2": "The size of the signals' running mean, which moves the loads from their desired state.",
     "drift": "How far a mean load is from the temperature or the state of charge that its owner wants.",
     "simultaneous_share": "The share of the cars that are told to charge and discharge at once.",
-    "pjm_composite": "A score from 0 to 1, modelled on the one that PJM used until September 2025.",
+    "pjm_composite": "The score from 0 to 1 that PJM used until September 2025, by the rules of its own calculator.",
     "response_mileage": "How far the delivered power moves in an hour, in units of the capacity.",
     "degree_hours": "How far and how long a mean load is outside its comfort band, in one episode.",
     "energy_short_kwh": "The energy that all the cars of one episode lack when they leave.",

@@ -1,68 +1,38 @@
-"""PJM-style performance scores and mileage. They follow public accounts of PJM's Manual 12, not the manual itself."""
+"""An episode's PJM-style scores and mileage. The precision score follows public accounts of PJM's Manual 12."""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from setpoint_gym.benchmarks.scoring.composite import LOOK_AHEAD, composite_parts
 from setpoint_gym.checks import Array
 from setpoint_gym.inputs.setpoints import Regulation, Rounds, slices
 from setpoint_gym.world import World
 
 SAMPLE_SECONDS = 10
-WINDOW = 30  # samples in five minutes, which is also the longest delay that earns anything
+WINDOW = 30  # samples in five minutes; an hour with fewer is not scored
 QUALIFYING_SCORE = 0.75
 
 
 def pjm_scores(
     signal: Array, response: Array, capacity: Array | float, between: Mapping[float, Array] | None = None
 ) -> tuple[Array, Array]:
-    """Return the composite score (until September 2025) and the precision score (since October 2025).
+    """Return the composite score (until September 2025) and the precision score (since October 2025) of one hour.
 
-    `signal` and `response` are (batch, samples), 10 s apart, at least five minutes long, and in the unit of `capacity`.
-    The response may be up to 10 s late for free. Where rounds are shorter than that, `between` holds the response as
-    sampled that many seconds later. Every part is kept in [0, 1].
+    `signal` and `response` are (batch, samples), 10 s apart, over five minutes long, and in the unit of `capacity`.
+    For the precision score, the response may be up to 10 s late for free. Where rounds are shorter than that,
+    `between` holds the response as sampled that many seconds later.
     """
-    between = between or {}
-    old_precision, precision = _precisions(signal, response, capacity, between)
-    return (_accuracy_plus_delay(signal, {0.0: response, **between}, capacity) + old_precision) / 3, precision
+    unit = np.reshape(capacity, (-1, 1))
+    parts = composite_parts(signal / unit, response / unit, np.abs(signal / unit).mean(axis=1, keepdims=True))
+    return np.nanmean(parts, axis=(0, 2)), _precision(signal, response, capacity, between or {})
 
 
-def _precisions(
-    signal: Array, response: Array, capacity: Array | float, between: Mapping[float, Array]
-) -> tuple[Array, Array]:
-    """Return the part of the composite score that is called precision, and the precision score."""
+def _precision(signal: Array, response: Array, capacity: Array | float, between: Mapping[float, Array]) -> Array:
     late = [response[:, 1:], *(each[:, :-1] for each in between.values())]
     errors = [np.abs(response - signal).mean(axis=1), *(np.abs(each - signal[:, :-1]).mean(axis=1) for each in late)]
-    error, size = np.min(errors, axis=0), np.abs(signal).mean(axis=1)
-    return (1 - error / np.maximum(size, 1e-12)).clip(0, 1), (1 - error / (size / 2 + capacity / 2)).clip(0, 1)
-
-
-def _accuracy_plus_delay(signal: Array, responses: Mapping[float, Array], capacity: Array | float) -> Array:
-    """Average, over the five-minute windows in which the signal moves, the best of correlation + delay score."""
-    asked = _standardised_windows(signal, capacity)
-    best = np.zeros(asked.shape[:2])
-    for offset_seconds, response in responses.items():
-        given = _standardised_windows(response, capacity)
-        for shift in range(min(WINDOW + (offset_seconds == 0), asked.shape[1])):
-            count = asked.shape[1] - shift
-            correlation = np.vecdot(asked[:, :count], given[:, shift:])
-            samples_late = shift + offset_seconds / SAMPLE_SECONDS
-            delay = 1 - max(samples_late - 1, 0) / WINDOW
-            # A response that does not follow the signal has no delay to reward.
-            np.maximum(best[:, :count], np.where(correlation > 0, correlation + delay, 0), out=best[:, :count])
-    moving = asked.any(axis=2).sum(axis=1)
-    return best.sum(axis=1) / np.where(moving, moving, np.nan)
-
-
-def _standardised_windows(values: Array, capacity: Array | float) -> Array:
-    """A window that moves by no more than rounding becomes 0, so that it correlates with nothing."""
-    windows = sliding_window_view(values, WINDOW, axis=1)
-    centred = windows - windows.mean(axis=2, keepdims=True)
-    norm = np.sqrt(np.vecdot(centred, centred))[..., None]
-    flat = norm <= 1e-5 * np.reshape(capacity, (-1, 1, 1))
-    return centred / np.where(flat, np.inf, norm)
+    return (1 - np.min(errors, axis=0) / (np.abs(signal).mean(axis=1) / 2 + capacity / 2)).clip(0, 1)
 
 
 class _Mean:
@@ -80,9 +50,10 @@ class _Mean:
 
 
 class Scorer:
-    """Scores each hour of an episode by itself, as PJM does, and weighs the hours by their length.
+    """Scores each hour of an episode against its own capacity, as PJM does, and weighs the hours by their length.
 
-    An hour also ends where the capacity changes. One with a capacity of 0 is not scored.
+    An hour also ends where the capacity changes. One with a capacity of 0 is not scored. The composite score of an
+    hour's last ten minutes looks ahead into the next hour, and so waits for it.
     `detail` is the regulation signal inside the rounds. With it the scores count from that, and not from the setpoints.
     Without `composite` that score, which takes most of the time, is left out.
     """
@@ -96,6 +67,7 @@ class Scorer:
         """The precision score of each hour that has ended, (batch,). It is NaN in one that is not scored."""
         self._signal: list[Array] = []  # this hour's rounds so far, as shares of the capacity
         self._response: list[Array] = []
+        self._waiting = np.empty((3, len(capacity_kw), 0))  # the samples' signal, response and hour's mean |signal|
         self._before: dict[str, Array] = {}  # the last round of the hour before
         names = ("pjm_composite", "pjm_precision", "signal_mileage", "response_mileage")
         self._means = {name: _Mean(len(capacity_kw)) for name in names}
@@ -122,6 +94,7 @@ class Scorer:
 
     def results(self) -> dict[str, Array]:
         self._close_hour()
+        self._add_composite(self._waiting.shape[2])
         return {name: mean.value() for name, mean in self._means.items()}
 
     def _close_hour(self) -> None:
@@ -149,18 +122,25 @@ class Scorer:
     def _add_scores(self, signal: Array, response: Array, step: float) -> None:
         last = signal.shape[1] - 1
         samples = int(signal.shape[1] * step / SAMPLE_SECONDS + 1e-9)
-        if samples < WINDOW:
-            self.hourly_precision.append(np.full(len(signal), np.nan))
-            return
         rounds = ((np.arange(samples) + 0.5) * SAMPLE_SECONDS / step).astype(int)
         # Every delay of whole rounds inside a sample, at most one for each second.
         lags = range(0, math.ceil(SAMPLE_SECONDS / step - 1e-9), math.ceil(1 / step))
         later = {lag * step: response.take((rounds + lag).clip(max=last), axis=1) for lag in lags}
-        sampled = signal.take(rounds, axis=1), later.pop(0), 1.0, later
-        if self._composite:
-            composite, precision = pjm_scores(*sampled)
-            self._means["pjm_composite"].add(composite, samples)
-        else:
-            _, precision = _precisions(*sampled)
+        signal, response = signal.take(rounds, axis=1), later.pop(0)
+        precision = mean_size = np.full(len(signal), np.nan)
+        if samples >= WINDOW:
+            precision, mean_size = _precision(signal, response, 1.0, later), np.abs(signal).mean(axis=1)
         self._means["pjm_precision"].add(precision, samples)
         self.hourly_precision.append(precision)
+        if self._composite:
+            hour = np.broadcast_arrays(signal, response, mean_size[:, None])
+            self._waiting = np.concatenate([self._waiting, hour], axis=2)
+            self._add_composite(self._waiting.shape[2] - LOOK_AHEAD)
+
+    def _add_composite(self, count: int) -> None:
+        """Score the first `count` of the samples that wait."""
+        if count > 0:
+            scores = composite_parts(*self._waiting).mean(axis=0)[:, :count]
+            scored = np.isfinite(scores).sum(axis=1)
+            self._means["pjm_composite"].add(np.nansum(scores, axis=1) / np.maximum(scored, 1), scored)
+            self._waiting = self._waiting[..., count:]
