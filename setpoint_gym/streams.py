@@ -32,6 +32,11 @@ def spread_seeds(seed: Seeds, count: int) -> list[int | None]:
     return [None if each is None else int(each) for each in seed]
 
 
+def episode_key(rng: Generator) -> int:
+    """Take from an environment's generator the one number that fixes its next episode."""
+    return int(rng.bit_generator.random_raw())
+
+
 @dataclass(frozen=True)
 class Streams:
     """The randomness of one episode in each sub-environment. Call it with a purpose to get fresh generators.

@@ -16,7 +16,7 @@ from setpoint_gym.inputs.setpoints import Lookahead, RecordedSignal, Regulation,
 from setpoint_gym.link import Commands, Meter
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.scenario import Scenario
-from setpoint_gym.streams import Blocks, Streams
+from setpoint_gym.streams import Blocks, Streams, episode_key
 
 Observation = dict[str, Array]
 
@@ -58,7 +58,7 @@ class World:
     def reset(self, rngs: Sequence[Generator]) -> Observation:
         """Begin an episode in every sub-environment, taking one number from each generator."""
         task = self.task
-        self.streams = Streams(tuple(int(rng.bit_generator.random_raw()) for rng in rngs), self.scenario.fleet_seed)
+        self.streams = Streams(tuple(map(episode_key, rngs)), self.scenario.fleet_seed)
         self.round = -1
         for name in ("loads", "_commands", "_meter"):  # or a large fleet would be in memory twice
             vars(self).pop(name, None)

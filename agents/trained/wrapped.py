@@ -7,8 +7,11 @@ import gymnasium as gym
 
 from setpoint_gym.agents.base import UnfitAgentError
 from setpoint_gym.agents.trained.user_models import ModelAgent, check_spaces
+from setpoint_gym.registration import FEEDBACK_ARGUMENTS
 from setpoint_gym.streams import Seeds
+from setpoint_gym.task import Task
 from setpoint_gym.world import Observation, World
+from setpoint_gym.wrappers import task_of
 
 Wrappers = Sequence[Callable[[gym.Env], gym.Env]]
 
@@ -31,10 +34,20 @@ class _Wrapped(gym.Wrapper):
 
     def __init__(self, env: gym.Env, wrappers: Wrappers) -> None:
         self._world: World = env.get_wrapper_attr("world")
+        allowed = task_of(env)
         env = self._tap = _Tap(env)
         for wrap in wrappers:
             env = _applied(wrap, env)
         super().__init__(env)
+        layers: list[Any] = [self]
+        while isinstance(layers[-1], gym.Wrapper):
+            layers.append(layers[-1].env)
+        if getattr(layers[-1], "world", None) is not self._world:
+            raise UnfitAgentError("a wrapper must wrap the environment that it is given, and not make another")
+        if self._tap not in layers:  # as with BanditFeedback(env.unwrapped), which takes the place of the id's feedback
+            _check_feedback(task_of(env), allowed)
+            outer = next(layer for layer in layers if "task" in vars(layer.env))
+            outer.env = self._tap = _Tap(outer.env)
 
     def reset(self, **arguments: Any) -> Any:
         self._steps = 0
@@ -53,6 +66,15 @@ class _Tap(gym.ObservationWrapper):
     def observation(self, observation: Observation) -> Observation:
         self.last = dict(observation)  # a wrapper may change the dictionary in place
         return observation
+
+
+def _check_feedback(shown: Task, allowed: Task) -> None:
+    is_same = all(getattr(shown, name) == getattr(allowed, name) for name in ("feedback", *FEEDBACK_ARGUMENTS))
+    if not (is_same or shown.feedback == "bandit" or allowed.feedback == "full"):
+        raise UnfitAgentError(
+            f"the wrappers go around env.unwrapped and show {shown.feedback} feedback, with readings that this "
+            f"{allowed.feedback} id hides; use the full-feedback id, or the id and arguments of their own feedback"
+        )
 
 
 def _applied(wrap: Callable[[gym.Env], gym.Env], env: gym.Env) -> gym.Env:

@@ -10,8 +10,9 @@ from setpoint_gym.agents.loading.lookup import find_agent
 from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.agents.loading.user_code import UserObject
 from setpoint_gym.agents.trained.policy import TRAINING_ARGUMENTS, Policy
-from setpoint_gym.agents.trained.wrapped import Wrappers
+from setpoint_gym.agents.trained.wrapped import WrappedModel, Wrappers
 from setpoint_gym.benchmarks.plan.cases import Case, describe
+from setpoint_gym.benchmarks.plan.environments import check_seeding
 from setpoint_gym.benchmarks.rl.overlap import warn_of_overlap
 from setpoint_gym.benchmarks.rl.recipes import Recipe
 from setpoint_gym.checks import check_count, check_name, require
@@ -75,6 +76,8 @@ def checked(spec: AgentSpec, case: Case, env: Any) -> AgentSpec | None:
     """Raise the mistakes that show before an episode is played, and return the opened spec if it needs no training."""
     if spec.trains:
         require("stable_baselines3", "rl")
+        if not case.is_vectorised:
+            raise UnfitAgentError(f"{spec.name} trains on a vector environment; give {case.env} a vector_entry_point")
         recipe = Recipe(spec.name, **spec.arguments)
         recipe.training_case(case).make()
         warn_of_overlap(spec.label, recipe, case)
@@ -85,11 +88,14 @@ def checked(spec: AgentSpec, case: Case, env: Any) -> AgentSpec | None:
             raise ValueError(f"{spec.label} and the fleet each import another {name}; rename one of the two")
     opened = spec.opened()
     try:
-        opened.build(env, 0)
+        agent = opened.build(env, 0)
     except (Exception, SystemExit) as error:
         # A crash in the user's own code is a result, and is reported with the episodes.
         if isinstance(error, UnfitAgentError) or spec.is_built_in:
             raise
+    else:
+        if isinstance(agent, WrappedModel):
+            check_seeding(agent.env)
     if isinstance(opened.source, Policy):
         warn_of_overlap(spec.label, opened.source, case)
     return opened

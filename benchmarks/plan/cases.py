@@ -5,25 +5,38 @@ import hashlib
 import json
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
+from gymnasium.envs.registration import EnvSpec
 
 from setpoint_gym import ENV_IDS, data, scenario
 from setpoint_gym.agents.loading.assignments import check_path
 from setpoint_gym.agents.loading.sources import class_digest, file_digest
 from setpoint_gym.agents.loading.user_code import UserObject
-from setpoint_gym.checks import check_name
+from setpoint_gym.checks import Array, check_name
 from setpoint_gym.fleets import FLEETS, Fleet
 from setpoint_gym.inputs.series import Series
+from setpoint_gym.inputs.setpoints import Given
 from setpoint_gym.registration import FEEDBACK_ARGUMENTS
+from setpoint_gym.wrappers import task_of
 
 LONGEST_VALUE = 120
 FILE_ARGUMENTS = ("signal", "frequency", "weather", "sessions", "devices")
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A user's function of the round, evaluated once. Every agent meets these values, and a folder keeps their hash."""
+
+    values: Array
+
+    def __call__(self, round_: int) -> float:
+        return self.values[round_ - 1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +48,8 @@ class Case:
     """The same, with files read."""
     files: dict[str, Any] = field(default_factory=dict)
     """The reader's arguments for each file, so that it can be read again in another `timezone`."""
+    own_id: EnvSpec | None = None
+    """What the user has registered under `env`, if that is not one of our ids. A worker's registry may lack it."""
 
     @property
     def settings(self) -> str:
@@ -48,7 +63,13 @@ class Case:
 
     @property
     def has_users_code(self) -> bool:
-        return any(isinstance(value, UserObject) or is_opaque(value) for value in self.arguments.values())
+        in_arguments = any(isinstance(value, UserObject) or is_opaque(value) for value in self.arguments.values())
+        return in_arguments or self.own_id is not None
+
+    @property
+    def is_vectorised(self) -> bool:
+        """Whether `make_vec` gives our own vector environment. If not, episodes are played one by one."""
+        return self.own_id is None or self.own_id.vector_entry_point is not None
 
     def digests(self) -> dict[str, str]:
         """Return a hash of the content behind each argument whose text does not show it, such as a file's name."""
@@ -66,26 +87,27 @@ class Case:
 
     def takes(self, argument: str) -> bool:
         """Tell whether `gym.make` accepts that argument. An id that is not built on our fleets is taken to."""
-        fleet = self.loaded_arguments().get("fleet", gym.spec(self.env).kwargs.get("fleet"))
+        fleet = self.loaded_arguments().get("fleet", (self.own_id or gym.spec(self.env)).kwargs.get("fleet"))
         fleet = FLEETS.get(fleet) if isinstance(fleet, str) else fleet
         return not (isinstance(fleet, type) and issubclass(fleet, Fleet)) or argument in scenario.argument_names(fleet)
 
     def changed(self, shown: dict[str, str], arguments: dict[str, Any]) -> "Case":
-        return Case(self.env, dict(sorted((self.shown | shown).items())), self.arguments | arguments, self.files)
+        return replace(self, shown=dict(sorted((self.shown | shown).items())), arguments=self.arguments | arguments)
 
     def without(self, names: Collection[str]) -> "Case":
         shown = {name: text for name, text in self.shown.items() if name not in names}
         arguments = {name: value for name, value in self.arguments.items() if name not in names}
-        return Case(self.env, shown, arguments, {name: each for name, each in self.files.items() if name not in names})
+        files = {name: each for name, each in self.files.items() if name not in names}
+        return replace(self, shown=shown, arguments=arguments, files=files)
 
     def loaded_arguments(self) -> dict[str, Any]:
         return {name: each.load() if isinstance(each, UserObject) else each for name, each in self.arguments.items()}
 
     def make(self) -> Any:
-        return gym.make(self.env, **self.loaded_arguments())
+        return gym.make(self.own_id or self.env, **self.loaded_arguments())
 
     def make_vec(self, num_envs: int, **more: Any) -> Any:
-        return gym.make_vec(self.env, num_envs, **(self.loaded_arguments() | more))
+        return gym.make_vec(self.own_id or self.env, num_envs, **(self.loaded_arguments() | more))
 
 
 @dataclass
@@ -107,7 +129,12 @@ class CaseMaker:
             check_name("environment", env, ENV_IDS)
         given = dict(sorted(settings.items()))
         files = {name: self._options(value) for name, value in given.items() if _is_file(name, value)}
-        return Case(env, {name: describe(value) for name, value in given.items()}, self.read(given), files)
+        shown = {name: describe(value) for name, value in given.items()}
+        case = Case(env, shown, self.read(given), files, None if env in ENV_IDS else gym.spec(env))
+        if callable(function := given.get("setpoint")):
+            values = Given(function, task_of(case.make()).horizon).values
+            case = case.changed({}, {"setpoint": Tabulated(values)})
+        return case
 
     def read(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         return {name: self._resolve(name, value, settings.get("timezone")) for name, value in settings.items()}
@@ -170,6 +197,8 @@ def is_opaque(value: Any) -> bool:
 def content_digest(value: Any) -> str:
     if isinstance(value, UserObject):
         return value.bundle.digest
+    if isinstance(value, Tabulated):  # in single precision, because another machine may round a sine differently
+        return hashlib.sha256(value.values.astype("<f4").tobytes()).hexdigest()
     if isinstance(value, Series):
         return hashlib.sha256(np.r_[value.step_seconds, value.breaks, value.values].astype("<f8")).hexdigest()
     if isinstance(value, pd.DataFrame) and value.attrs.get("zone_is_inferred"):

@@ -126,7 +126,7 @@ def _read_run(table: Any, document: dict[str, Any], maker: CaseMaker) -> Iterabl
         if (needed := STUDIES.get(study)) and needed not in settings:
             raise ValueError(f'study = "{study}" needs a grid over {needed}')
         case = maker(str(env), settings)
-        if study == "regret" and case.make().task.traits.overrides_signal:
+        if study == "regret" and case.make().unwrapped.task.traits.overrides_signal:
             raise ValueError(f"static regret is not defined on {env}")
         yield Run(case, specs, seeds, study, _swept(table))
     if study == "sweep" and not (_swept(table) or any(spec.swept for spec in specs)):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -122,3 +122,8 @@ def split(cells: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Cut a leaderboard into a table for each case."""
     cases = [] if cells.empty else cells.groupby("environment", sort=False)
     return {name: without_empty_columns(case.drop(columns="environment")) for name, case in cases}
+
+
+def agent_heading(agent: str, other_headings: Collection[str]) -> str:
+    """Return the heading of an agent's own column. LaTeX groups a table's rows by a column `environment`."""
+    return f"{agent} (agent)" if agent in (*other_headings, "environment") else agent

@@ -10,18 +10,24 @@ from setpoint_gym.agents import AGENTS
 from setpoint_gym.benchmarks.plan.agents import checked, read_specs
 from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.results.growth import case_of, pairing
-from setpoint_gym.benchmarks.results.store import Record
+from setpoint_gym.benchmarks.results.store import Record, is_finished
+from setpoint_gym.benchmarks.run.executors import run_jobs
 from setpoint_gym.benchmarks.run.jobs import Job
 from setpoint_gym.benchmarks.run.planning import Plan
-from setpoint_gym.benchmarks.run.replay import Changes, changed_hashes
+from setpoint_gym.benchmarks.run.replay import Changes, changed_hashes, differing_metrics
 
 
-def find_changes(plan: Plan, entries: list[Record], records: list[Record], executor: Executor | None) -> Changes:
-    """`entries` and `records` are the folder's entries and its finished episodes."""
-    changes = Changes(_other_settings(entries, plan.entries), _changed_agents(entries, plan.entries))
+def find_changes(
+    plan: Plan, entries: list[Record], records: list[Record], replaced: set[str], executor: Executor | None
+) -> Changes:
+    """`entries` and `records` are the folder's. The episodes of the `replaced` agents are not played again."""
+    records = [record for record in records if "error" not in record]
+    settings = _other_settings(entries, plan.entries) or _other_worlds(plan, entries, records, executor)
+    changes = Changes(settings, _changed_agents(entries, plan.entries))
     finished = defaultdict(list)
-    for record in records:
-        finished[pairing(record)].append(record)
+    for record in filter(is_finished, records):
+        if record["agent"] not in replaced:
+            finished[pairing(record)].append(record)
     other_code = {pairing(entry) for entry in entries if entry.get("code") != plan.entries[0]["code"]}
     for job in (*plan.jobs, *_built_in_rivals(plan, entries)):
         if changes.settings or not job.agent or (label := job.agent.label) in changes.agents | changes.outdated:
@@ -44,6 +50,24 @@ def _other_settings(stored: list[Record], asked: list[Record]) -> str:
         for name in changed_hashes(old[case]["files"], new[case]["files"]):
             if not _is_agents(name):
                 return f"on {case}, the content of {name} has changed"
+    return ""
+
+
+def _other_worlds(plan: Plan, entries: list[Record], records: list[Record], executor: Executor | None) -> str:
+    """Check the cases that the user's code defines, by figures that no agent can change."""
+    cases = {case_name(job.case.env, job.case.settings): job.case for job in plan.jobs if job.case.has_users_code}
+    same_code = all(entry.get("code") == plan.entries[0]["code"] for entry in entries)
+    for name, case in cases.items():
+        checks = []
+        if episode := next((each for each in records if is_finished(each) and case_of(each) == name), None):
+            checks.append((Job(case, read_specs("idle")[0], (episode["seed"],)), {"idle_loss": episode["idle_loss"]}))
+        world = next((each for each in records if each.get("world") == case.world), None)
+        if world and same_code:  # a release may correct the comparators
+            checks.append((Job(case, None, (world["seed"],)), world))
+        for job, stored in checks:
+            ((again,),) = run_jobs([job], executor=executor)
+            for metric in differing_metrics(stored, again):
+                return f"on {name}, the environment has changed, so that a stored episode now has another {metric}"
     return ""
 
 

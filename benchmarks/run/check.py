@@ -16,6 +16,7 @@ from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
 from setpoint_gym.benchmarks.run.episodes import AgentReward
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
+from setpoint_gym.wrappers import task_of
 
 ROUNDS = 30
 
@@ -56,7 +57,7 @@ def _faults(case: Case, spec: AgentSpec) -> list[str]:
             faults.append(
                 "the same seed gives other signals; draw from self.rng, and keep no state in the class or module"
             )
-        elif spec.batched:
+        elif spec.batched and case.is_vectorised:
             in_batch = _rehearse(case.make_vec(2), spec, [0, 1], faults)[:, 0]
             if not np.allclose(signals, in_batch, atol=1e-3):
                 faults.append("a seed gives other signals in a batch than alone; keep the batch's rows apart")
@@ -79,7 +80,7 @@ def _rehearse(env: Any, spec: AgentSpec, seed: Any, faults: list[str]) -> Array:
         observation, info = env.reset(seed=seed)
         stage, agent_reward = "reset()", AgentReward(env.unwrapped.world)
         agent.reset(observation, info)
-        for round_ in range(1, min(ROUNDS, env.task.horizon) + 1):
+        for round_ in range(1, min(ROUNDS, task_of(env).horizon) + 1):
             stage, before = f"act() in round {round_}", copy.deepcopy(observation)
             action = agent.act(observation)
             if any(not np.array_equal(observation.get(key), value) for key, value in before.items()):
@@ -94,6 +95,8 @@ def _rehearse(env: Any, spec: AgentSpec, seed: Any, faults: list[str]) -> Array:
     except Exception as error:
         hint = ""
         if isinstance(error, KeyError):
-            hint = f"; the observation holds {', '.join(env.task.observation_space)} (set feedback_types to refuse it)"
+            hint = (
+                f"; the observation holds {', '.join(task_of(env).observation_space)} (set feedback_types to refuse it)"
+            )
         raise AgentCheckError(f"{stage} failed with {describe_error(error)}{hint}") from error
     return np.array(signals)

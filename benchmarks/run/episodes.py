@@ -11,6 +11,7 @@ from setpoint_gym.agents.loading.sources import describe_error
 from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.agents.trained.wrapped import WrappedModel
 from setpoint_gym.benchmarks.plan.cases import Case
+from setpoint_gym.benchmarks.plan.environments import check_seeds_arrived
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.scoring.referee import Referee
 from setpoint_gym.objective import ShownReward
@@ -67,6 +68,7 @@ def play(
         if isinstance(agent, WrappedModel):
             env = agent.env
         observation, info = env.reset(seed=seed)
+        check_seeds_arrived(world, seeds)
         referee, agent_reward = recorder(world, observation), AgentReward(world)
         agent.reset(observation, info)
         for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
@@ -104,9 +106,10 @@ def play_seeds(
         if world.round <= TRACED_ROUNDS and seeds[0] == traced_seed:
             trace.append((round(world.setpoint[0], 3), round(world.delivered[0], 3)))
 
-    if spec.batched or len(seeds) == 1:
+    batched = spec.batched and case.is_vectorised
+    if batched or len(seeds) == 1:
         try:
-            env = case.make_vec(len(seeds)) if spec.batched else case.make()
+            env = case.make_vec(len(seeds)) if batched else case.make()
             records = play(env, spec, seeds, watch, recorder)
         except EpisodeError as error:
             if len(seeds) == 1:

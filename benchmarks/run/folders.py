@@ -59,6 +59,9 @@ def _extended(
     """Add the plan's entries to the folder's, and bring its warnings up to date."""
     # A changed agent that was not refused has only failed so far, and so has no results to lose.
     folder.remove_agents(replaced | changes.agents.keys())
+    if replaced:  # a release that has changed an agent's results may have changed those of the comparators too
+        worlds = {(job.case.world, seed) for job in plan.jobs for seed in job.seeds}
+        folder.set_aside(lambda record: (record.get("world"), record["seed"]) in worlds)
     manifest, code = folder.manifest, plan.entries[0]["code"]
     entries = growth.merged(manifest["entries"], plan.entries)
     entries = [entry | {"code": code} if growth.pairing(entry) in changes.checked else entry for entry in entries]
@@ -118,13 +121,15 @@ def _fitting(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Exe
 
 def _checked(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Executor | None) -> Changes:
     """Refuse a folder whose results belong to something else, and return the lesser changes."""
-    records = [record for record in folder.records() if is_finished(record) and record["agent"] not in replaced]
-    changes = find_changes(plan, folder.manifest["entries"], records, executor)
+    records = folder.records()
+    changes = find_changes(plan, folder.manifest["entries"], records, replaced, executor)
     if changes.settings:
         raise FileExistsError(
             f"{folder.path} holds results of other settings: {changes.settings}; choose another --out"
         )
-    for label in sorted(changes.agents.keys() & {record["agent"] for record in records}):
+    for label in sorted(
+        changes.agents.keys() & {record["agent"] for record in records if is_finished(record)} - replaced
+    ):
         raise FileExistsError(
             f"{folder.path} holds results of another {label}: {changes.agents[label]}; {replace_advice(label)}, "
             "or keep both by giving the agent a new name (NAME=SPEC) or choosing another --out"

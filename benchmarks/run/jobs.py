@@ -14,7 +14,6 @@ from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.run.episodes import Recorder, play_seeds
 from setpoint_gym.benchmarks.scoring.comparators import comparator_records
 from setpoint_gym.benchmarks.scoring.referee import Referee
-from setpoint_gym.link import Link
 
 LARGEST_BATCH = 50
 ENTRIES_PER_BATCH = 10**6
@@ -37,17 +36,11 @@ class Job:
         return {"env": self.case.env, "settings": self.case.settings, "agent": self.agent.label}
 
     def run(self) -> list[Record]:
-        records = self._comparators() if self.agent is None else self._episodes(self.agent)
+        records = comparator_records(self.case.make(), self.seeds) if self.agent is None else self._episodes(self.agent)
         return [self.names | record for record in records]
 
     def failed(self, error: BaseException) -> list[Record]:
         return [self.names | {"seed": seed, "error": describe_error(error)} for seed in self.seeds]
-
-    def _comparators(self) -> list[Record]:
-        env = self.case.make_vec(len(self.seeds))
-        if env.unwrapped.task.link != Link():
-            env = self.case.make_vec(len(self.seeds), **Link())
-        return comparator_records(env, self.seeds)
 
     def _episodes(self, spec: AgentSpec) -> list[Record]:
         with spec.undisturbed():

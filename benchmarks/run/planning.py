@@ -9,6 +9,7 @@ from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.files import kept_warnings, own_code_digest
 from setpoint_gym.benchmarks.plan.agents import checked, label_without
 from setpoint_gym.benchmarks.plan.cases import case_name, describe
+from setpoint_gym.benchmarks.plan.environments import check_own_id
 from setpoint_gym.benchmarks.plan.suite import Run, Suite
 from setpoint_gym.benchmarks.report.facts import case_facts
 from setpoint_gym.benchmarks.results.growth import unpaired_cases
@@ -46,21 +47,26 @@ class Plan:
 
 def make_plan(suite: Suite, hashed: bool = True) -> Plan:
     """Check every case and agent, so that a mistake shows before any work is done. Only a folder needs hashes."""
-    plan, refusals = Plan(), dict[str, UnfitAgentError]()
+    plan, refusals = Plan(), dict[tuple[str, str, str], UnfitAgentError]()
     with kept_warnings() as warned:
         for run in _told_apart(suite.runs):
             _plan_run(plan, run, refusals, hashed)
-        for label, refusal in refusals.items():
-            if all(entry["agent"] != label for entry in plan.entries):
+        for (label, env, settings), refusal in refusals.items():
+            if not (played := {entry["env"] for entry in plan.entries if entry["agent"] == label}):
                 raise refusal
+            plan.skipped.append(
+                f"{label} skips {case_name(env, settings) if env in played else env}, which it cannot play"
+            )
         for message in unpaired_cases(plan.entries):
             warnings.warn(message, stacklevel=3)
     plan.warnings = [*suite.warnings, *warned]
     return plan
 
 
-def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError], hashed: bool) -> None:
+def _plan_run(plan: Plan, run: Run, refusals: dict[tuple[str, str, str], UnfitAgentError], hashed: bool) -> None:
     case, env = run.case, run.case.make()
+    if case.own_id:
+        check_own_id(case.env, env)
     batch = max(1, min(jobs.LARGEST_BATCH, jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]))
     name, before = case_name(case.env, case.settings), len(plan.entries)
     shared: Record = {"world": case.world, "study": run.study, "seeds": list(run.seeds), "arguments": case.shown}
@@ -70,8 +76,7 @@ def _plan_run(plan: Plan, run: Run, refusals: dict[str, UnfitAgentError], hashed
         try:
             opened = checked(spec, case, env)
         except UnfitAgentError as error:
-            refusals.setdefault(spec.label, error)
-            plan.skipped.append(f"{spec.label} skips {case.env}, which it cannot play")
+            refusals[spec.label, case.env, case.settings] = error
             continue
         job = Job(case, spec, run.seeds, run.seeds[0])
         # One training run serves all seeds. An unbatched agent's episodes are saved one by one.

@@ -48,14 +48,14 @@ class Changes:
             return played[0]
 
         first = stored[0]
-        if not (differing := _differing(first, again := play([first]))):
+        if not (differing := differing_metrics(first, again := play([first]))):
             return
-        if _differing(again, play([first])):
+        if differing_metrics(again, play([first])):
             self.unrepeatable.add(label)
             return
         # An agent may play a seed differently in a batch than alone. The episodes of a batch share their timing.
         batch = [each for each in stored if each.get("decision_seconds") == first.get("decision_seconds")]
-        if len(batch) > 1 and not _differing(first, play(batch[:LARGEST_BATCH])):
+        if len(batch) > 1 and not differing_metrics(first, play(batch[:LARGEST_BATCH])):
             return
         outcome = f"fails in {again['error']}" if "error" in again else f"gives another {differing[0]}"
         reason = f"a stored episode now {outcome}"
@@ -72,7 +72,7 @@ def changed_hashes(stored: Mapping[str, str], asked: Mapping[str, str]) -> list[
     return [name for name in asked if stored.get(name) and asked[name] and stored[name] != asked[name]]
 
 
-def _differing(record: Record, again: Record) -> tuple[str, ...]:
+def differing_metrics(record: Record, again: Record) -> tuple[str, ...]:
     now = _metrics(again)
     return tuple(
         path[-1]

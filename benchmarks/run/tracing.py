@@ -46,7 +46,7 @@ def trace(
 
     with threadpool_limits(1):
         spec = checked(specs[0], case, env) or prepared(specs[0], case)
-        play(case.make_vec(1) if spec.batched else env, spec, [int(seed)], watch)
+        play(case.make_vec(1) if spec.batched and case.is_vectorised else env, spec, [int(seed)], watch)
     table = pd.DataFrame(totals)
     if not loads:
         return table

@@ -1,10 +1,11 @@
 """What an agent's objective is held against: the best fixed decision in hindsight, and a clairvoyant."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from gymnasium.utils.seeding import np_random
 
 from setpoint_gym.agents.kalman.allocation import allocate
 from setpoint_gym.agents.oco.descent import Bounds
@@ -17,24 +18,23 @@ LARGEST_STATIC_SIZE = 500  # action entries; the solve takes cubic time
 
 
 def comparator_records(env: Any, seeds: Sequence[int]) -> list[dict[str, Any]]:
-    """Return, for each seed of a vector env, those of the two comparators' objectives that are defined.
+    """Return, for each seed, those of the two comparators' objectives that are defined.
 
     Both take the responses as given. One whose own play changes them, as by emptying a battery, is no limit: it is NaN.
-    Give it an env with a perfect link: on another, a player who ignores the link is no limit either.
+    They play on a perfect link, whatever the env's is: on another, a player who ignores the link is no limit either.
     """
-    world: World = env.unwrapped.world
-    env.reset(seed=list(seeds))
-    players: dict[str, Callable[[], Array]] = {}
+    world = _begun(env, seeds)
+    players: dict[str, Callable[[World], Array]] = {}
     if world.loads.response_moments() is not None:
         if world.task.mean_weight == 0:
-            players["clairvoyant"] = partial(clairvoyant_signal, world)
+            players["clairvoyant"] = clairvoyant_signal
         if world.task.action_space.shape[0] <= LARGEST_STATIC_SIZE:
-            players["best_fixed"] = best_fixed_signal(env, seeds).copy
+            fixed = best_fixed_signal(env, seeds)
+            players["best_fixed"] = lambda _: fixed
     records: list[dict[str, Any]] = [{"seed": seed} for seed in seeds]
     if players:
-        link = "perfect" if world.task.link == Link() else "the agents'"
-        records = [record | {"comparator_link": link} for record in records]
-        _, when_idle = _play(env, seeds, np.zeros_like(world.signal).copy)
+        records = [record | {"comparator_link": "perfect"} for record in records]
+        _, when_idle = _play(env, seeds, lambda world: np.zeros_like(world.signal))
         for name, player in players.items():
             totals, responses = _play(env, seeds, player)
             for row, record in enumerate(records):
@@ -57,8 +57,7 @@ def clairvoyant_signal(world: World) -> Array:
 
 def best_fixed_signal(env: Any, seeds: Sequence[int]) -> Array:
     """Return argmin over fixed μ of Σ F_t(μ), on the responses that an idle fleet shows, (batch, d)."""
-    env.reset(seed=list(seeds))
-    world: World = env.unwrapped.world
+    world = _begun(env, seeds)
     task, batch, size = world.task, len(seeds), world.task.action_space.shape[0]
     entries = np.arange(size)
     same_load = np.nonzero(entries[:, None] % task.n_loads == entries % task.n_loads)
@@ -66,7 +65,7 @@ def best_fixed_signal(env: Any, seeds: Sequence[int]) -> Array:
     gram, pending = np.zeros((batch, size + 1, size + 1)), []
     weight_total, mean_form = np.zeros((batch, size)), np.zeros((batch, len(same_load[0])))
     for round_ in range(1, task.horizon + 1):
-        env.step(np.zeros((batch, size), np.float32))
+        world.step(np.zeros((batch, size), np.float32), (batch, size))
         pending.append(np.column_stack([world.loads.response, world.setpoint]))
         if len(pending) == 200 or round_ == task.horizon:
             block, pending = np.stack(pending, axis=1), []
@@ -112,13 +111,20 @@ def minimise_quadratic(form: Array, linear: Array, constant: float, sparsity_wei
     raise ArithmeticError("the best fixed decision was not found within 200 interior-point steps")
 
 
-def _play(env: Any, seeds: Sequence[int], player: Callable[[], Array]) -> tuple[list[Array], Array]:
+def _begun(env: Any, seeds: Sequence[int]) -> World:
+    """Return the env's episodes for these seeds, on a perfect link and without any wrapper."""
+    world = World(replace(env.unwrapped.world.scenario, link=Link()), len(seeds))
+    world.reset([np_random(seed)[0] for seed in seeds])
+    return world
+
+
+def _play(env: Any, seeds: Sequence[int], player: Callable[[World], Array]) -> tuple[list[Array], Array]:
     """Return Σ F_t up to each checkpoint, and the sum of all the responses that were met."""
-    env.reset(seed=list(seeds))
-    world, objective, responses = env.unwrapped.world, np.zeros(len(seeds)), np.zeros(len(seeds))
+    world, objective, responses = _begun(env, seeds), np.zeros(len(seeds)), np.zeros(len(seeds))
     totals, kept = [], checkpoints(world.task.horizon)
     for _ in range(world.task.horizon):
-        objective -= env.step(player())[1]
+        world.step(player(world), world.signal.shape)
+        objective += world.objective
         responses += world.loads.response.sum(axis=1, dtype=float)
         if world.round in kept:
             totals.append(objective.copy())

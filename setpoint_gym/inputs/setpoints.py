@@ -89,13 +89,13 @@ class Given:
             setpoint = [setpoint(t) for t in range(1, horizon + 1)]
         elif np.isscalar(setpoint):
             setpoint = [setpoint] * horizon
-        self._values = finite_vector("setpoint", setpoint)[:horizon]
-        if len(self._values) < horizon:
+        self.values = finite_vector("setpoint", setpoint)[:horizon]
+        if len(self.values) < horizon:
             raise ValueError(
-                f"setpoint has {len(self._values)} values, too short for horizon={horizon}; "
+                f"setpoint has {len(self.values)} values, too short for horizon={horizon}; "
                 "give one for each round, or lower the horizon"
             )
-        self.scale_kw = self.limit_kw = float(np.abs(self._values).max()) or 1.0
+        self.scale_kw = self.limit_kw = float(np.abs(self.values).max()) or 1.0
         if self.limit_kw > 1e15:
             raise ValueError(f"setpoint reaches {self.limit_kw:g}; it is in kW and must stay below 1e15")
 
@@ -103,7 +103,7 @@ class Given:
         return self._rounds
 
     def _rounds(self, first: int, count: int) -> Array:
-        return self._values[None, first : first + count]
+        return self.values[None, first : first + count]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from setpoint_gym.benchmarks.report.leaderboard import Row, estimate_of
+from setpoint_gym.benchmarks.report.leaderboard import Row, agent_heading, estimate_of
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.scoring.hours import TOTALS
 from setpoint_gym.benchmarks.scoring.summary import estimate_columns, ratio, resampled_means
@@ -47,7 +47,7 @@ def table_of(day: pd.DataFrame) -> pd.DataFrame:
             "capacity, kW": "" if hour == ALL_HOURS else f"{first['capacity_kw']:,.1f}",
             "seeds with a capacity": f"{first['seeds']} of {first['all_seeds']}",
         }
-        rows.append(cells | {row["agent"]: _cell(row) for row in own.to_dict("records")})
+        rows.append(cells | {agent_heading(row["agent"], cells): _cell(row) for row in own.to_dict("records")})
     return pd.DataFrame(rows).fillna("")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report.columns import COLUMNS
 from setpoint_gym.benchmarks.report.facts import Facts
-from setpoint_gym.benchmarks.report.leaderboard import Row, estimate_of, has_penalties, pilots_first
+from setpoint_gym.benchmarks.report.leaderboard import Row, agent_heading, estimate_of, has_penalties, pilots_first
 from setpoint_gym.benchmarks.report.studies.grid import part
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.results.tables import Results
@@ -25,6 +25,8 @@ AXIS_LABELS = {
     "meter_interval_seconds": "time between the meter's reports, s",
     "baseline_error": "error of the declared baseline, as a share of the true one",
 }
+
+READINGS = "time between readings"
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,10 @@ def sweep_table(sweep: Sweep) -> tuple[str, pd.DataFrame]:
     if "switches_per_hour" in sweep.points and sweep.points["switches_per_hour"].notna().any():
         heading += " (switches an hour)"
     cells = {name: [_cell(row, metric, factor) for row in rows] for name, rows in sweep.series().items()}
-    table = pd.DataFrame(cells)
-    table.insert(0, sweep.argument, sweep.values, allow_duplicates=True)
+    table = pd.DataFrame(cells).rename(columns=lambda name: agent_heading(name, [sweep.argument, READINGS]))
+    table.insert(0, sweep.argument, sweep.values)
     if sweep.readings:
-        table.insert(1, "time between readings", sweep.readings, allow_duplicates=True)
+        table.insert(1, READINGS, sweep.readings)
     return heading, table
 
 

@@ -55,3 +55,14 @@ def test_an_hour_counts_only_the_seeds_that_have_a_capacity_in_it(made_up):
         record |= {f"hourly_{name}_curve": [total] + [0] * 23 for name, total in (totals | {"rounds": 360}).items()}
     [day] = Overview(results).days.values()
     assert table_of(day).iloc[0].tolist() == ["00:00", "4.0", "2 of 5", "75 (0.80)"]
+
+
+def test_an_agent_that_is_named_like_a_column_gets_one_of_its_own(cli, no_report):
+    line = "bench --env SetpointEVField-bandit-v0 --seeds 1 --set step_seconds=300 --set horizon=36 --set start='10:00'"
+    line += " --agent from=idle --agent environment=integral --agent bid=random"
+    cli(f"{line} --out day")
+    cli(f"{line} --sweep bid=0.2,0.4 --out sweep")
+    assert "| from | capacity, kW | seeds with a capacity | from (agent) |" in (text := cli("show day --markdown").out)
+    assert "\n| 10:00 | " in text
+    for folder in ("day", "sweep"):
+        assert cli(f"show {folder} --latex").out.count("(agent)") == 2

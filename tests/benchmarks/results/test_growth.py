@@ -3,6 +3,7 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -170,3 +171,30 @@ def test_sessions_with_summer_and_winter_offsets_hash_as_in_the_release(tmp_path
     sessions.to_csv(tmp_path / "sessions.csv", index=False)
     case = CaseMaker()("SetpointEVField-bandit-v0", {"sessions": tmp_path / "sessions.csv"})
     assert case.digests()["sessions"].startswith("077097f01e")
+
+
+@pytest.mark.parametrize("released", [False, True], ids=["with the hash of its values", "without"])
+@pytest.mark.parametrize("again", [{"agent": "cogd"}, {"agent": "cogd", "replace": ["cogd"]}, {"agent": "integral"}])
+def test_an_edited_setpoint_function_is_blamed_whoever_plays(cli, released, again):
+    evaluate(FULL, "cogd", 2, horizon=5, out="out", setpoint=lambda t: 2 * t)
+    if released:
+        manifest = json.loads(Path("out/run.json").read_text())
+        manifest["entries"][0] |= {"files": {}, "code": "the release's"}
+        Path("out/run.json").write_text(json.dumps(manifest))
+    before = Path("out/journal.jsonl").read_text()
+    with pytest.raises(FileExistsError, match=r"other settings.*(content of setpoint|environment) has changed"):
+        evaluate(FULL, seeds=2, horizon=5, out="out", setpoint=lambda t: 3 * t, **again)
+    evaluate(FULL, "cogd", 2, horizon=5, out="out", setpoint=lambda t: t + t)  # other code with the same values
+    assert Path("out/journal.jsonl").read_text() == before
+
+
+def test_a_random_setpoint_function_is_the_same_for_all_agents():
+    rows = evaluate(FULL, ["idle", "cogd"], 1, horizon=5, setpoint=lambda t: np.random.default_rng().random())
+    assert rows["idle_loss"].nunique() == 1
+
+
+def test_replacing_an_agent_works_the_comparators_out_anew(cli):
+    right = evaluate(FULL, "cogd", 1, horizon=5, out="out")["clairvoyant_objective"].item()
+    Path("out/journal.jsonl").write_text(Path("out/journal.jsonl").read_text().replace(repr(right), "1.0"))
+    assert load_results("out")["clairvoyant_objective"].item() == 1
+    assert evaluate(FULL, "cogd", 1, horizon=5, out="out", replace=["cogd"])["clairvoyant_objective"].item() == right

@@ -62,7 +62,7 @@ def test_replacing_an_agent_waits_for_the_run_that_is_playing_it(capsys):
     )
     assert said == "note: out is in use by another command; waiting for it\n"
     assert load_results("out")["signal_l1"].tolist() == pytest.approx([50] * 4)
-    assert len(Path("out/replaced.jsonl").read_text().splitlines()) == 4
+    assert Path("out/replaced.jsonl").read_text().count('"agent": "mine"') == 4
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
