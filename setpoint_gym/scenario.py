@@ -140,6 +140,7 @@ def make_scenario(
         warnings.warn(f"window={demand.window} has no effect, because no input is a recorded file", stacklevel=2)
     link = replace(fleet.usual_link, **among(name for name in Link() if name not in shared))
     own = among(name for name in _OWN_ARGUMENTS if name not in shared)
+    own.setdefault("sparsity_weight", fleet.usual_sparsity_weight)
     return Scenario(devices, demand.setpoint_for(devices), link=link, **own)
 
 

@@ -46,13 +46,14 @@ def comparator_records(env: Any, seeds: Sequence[int]) -> list[dict[str, Any]]:
 
 
 def clairvoyant_signal(world: World) -> Array:
-    """Return argmin E F_t = (s_t − c̄ᵀμ)² + σ²‖μ‖² + λ‖μ‖₁ for the coming round.
+    """Return argmin E F_t = (s_t − c̄ᵀμ)² + σ²‖μ‖² + 2kᵀμ + λ‖μ‖₁ for the coming round.
 
-    This player knows s_t and the responses' mean and variance, but not the noise to come.
+    This player knows s_t and the responses' mean and variance, but not the noise to come. k is the covariance of the
+    responses with the baseline, which is 0 unless the same noise moves both.
     """
     moments: Any = world.loads.response_moments()
-    mean, variance = moments
-    return allocate(world.setpoints.peek()[:, None], mean, variance, 0, world.task.sparsity_weight, _box(world))
+    (mean, variance), slope = moments, 2 * world.loads.baseline_covariance()
+    return allocate(world.setpoints.peek()[:, None], mean, variance, slope, world.task.sparsity_weight, _box(world))
 
 
 def best_fixed_signal(env: Any, seeds: Sequence[int]) -> Array:
@@ -61,12 +62,12 @@ def best_fixed_signal(env: Any, seeds: Sequence[int]) -> Array:
     task, batch, size = world.task, len(seeds), world.task.action_space.shape[0]
     entries = np.arange(size)
     same_load = np.nonzero(entries[:, None] % task.n_loads == entries % task.n_loads)
-    # With z = (c_t, s_t), Σ z·zᵀ holds all that the tracking loss of a fixed μ depends on.
+    # With z = (c_t, the idle error), Σ z·zᵀ holds all that the tracking loss of a fixed μ depends on.
     gram, pending = np.zeros((batch, size + 1, size + 1)), []
     weight_total, mean_form = np.zeros((batch, size)), np.zeros((batch, len(same_load[0])))
     for round_ in range(1, task.horizon + 1):
         world.step(np.zeros((batch, size), np.float32), (batch, size))
-        pending.append(np.column_stack([world.loads.response, world.setpoint]))
+        pending.append(np.column_stack([world.loads.response, world.setpoint - world.delivered]))
         if len(pending) == 200 or round_ == task.horizon:
             block, pending = np.stack(pending, axis=1), []
             gram += block.mT @ block

@@ -60,9 +60,13 @@ class Loads(ABC):
         """Return what the round just played adds to F_t for discomfort and wear, (batch,), or None for nothing."""
         return None
 
-    def response_moments(self) -> tuple[Array, float] | None:
+    def response_moments(self) -> tuple[Array, Array | float] | None:
         """Return the mean (batch, d) and variance of the coming c_t, if the fleet delivers c_tᵀμ. Regret needs them."""
         return None
+
+    def baseline_covariance(self) -> Array | float:
+        """Return the covariance of each coming response with what the fleet delivers at a signal of 0, (batch, d)."""
+        return 0.0
 
     def totals(self) -> dict[str, Array]:
         """Return the fleet's own metrics over the rounds so far, each (batch,)."""
@@ -86,6 +90,8 @@ class Fleet(ABC):
     """The facts that agents find in `task.traits`."""
     usual_link: ClassVar[Link] = Link()
     """The defaults of the link's arguments."""
+    usual_sparsity_weight: ClassVar[float] = 0.0
+    """The default of `sparsity_weight`."""
 
     def __post_init__(self) -> None:
         check_count("n_loads", self.n_loads)

@@ -22,7 +22,8 @@ class TCLFleet(Fleet):
     """`SetpointTCL-*-v0`: θ' = bθ + (1 − b)(θ_a − mRP), with duty m = m̄ + μ·min(m̄, 1 − m̄).
 
     Action: N signals in [−1, 1]. The fleet delivers Σ (c₀ + w)·μ, with w truncated to ±1 kW.
-    Readings: `response` is c₀ + w, and `load_state` is θ − θ_d in °C.
+    With `noise_on="power"` it delivers Σ (p + w)·m − p·m̄, so the noise moves the baseline too.
+    Readings: `response` is c₀ + w, or else (p + w)·min(m̄, 1 − m̄). `load_state` is θ − θ_d in °C.
     Start: every house is at its desired temperature.
     Arguments: see docs/fleets.md.
     """
@@ -35,6 +36,7 @@ class TCLFleet(Fleet):
     desired_temperature: Range = (20.0, 25.0)
     mode: str = "cooling"
     ambient_temperature: float | None = None
+    noise_on: str = "response"
 
     name: ClassVar[str] = "TCL"
     state_label: ClassVar[str] = "°C above desired"
@@ -46,6 +48,7 @@ class TCLFleet(Fleet):
         for name, limits in HOUSE_PARAMETERS.items():
             self._set(name, checked_range(name, getattr(self, name), **limits))
         check_name("mode", self.mode, SIGNS)
+        check_name("noise_on", self.noise_on, ("response", "power"))
         check_number("ambient_temperature", self.outdoor)
         if self.nominal_response()[0] == 0:
             raise ValueError(
@@ -57,8 +60,8 @@ class TCLFleet(Fleet):
     def outdoor(self) -> float:
         return DEFAULT_AMBIENT[self.mode] if self.ambient_temperature is None else self.ambient_temperature
 
-    def draw(self, streams: Streams) -> "TCLs":
-        return TCLs(self, streams)
+    def draw(self, streams: Streams) -> Loads:
+        return TCLs(self, streams) if self.noise_on == "response" else NoisyPowerTCLs(self, streams)
 
     def draw_houses(self, streams: Streams) -> Houses:
         drawn = streams.uniform("fleet", self.n_loads, *(getattr(self, name) for name in self.RANGES))
@@ -76,6 +79,9 @@ class TCLFleet(Fleet):
             "response": (-NOISE_BOUND_KW, self.largest_rated_kw() / 2 + NOISE_BOUND_KW),
             "load_state": (-deviation, deviation),
         }
+
+    def peak_kw(self) -> float:
+        return super().peak_kw() + (NOISE_BOUND_KW if self.noise_on == "power" else 0)
 
     def largest_rated_kw(self) -> float:
         return float(np.max(self.thermal_power_kw) / np.min(self.cop))
@@ -114,13 +120,37 @@ class TCLs(Loads):
 
     def step(self, signal: Array) -> Array:
         self.response = self._noise.next()
+        self._move_temperatures(signal)
+        return np.vecdot(self.response, signal)
+
+    def response_moments(self) -> tuple[Array, Array | float]:
+        return self._mean_response, self._noise.variance
+
+    def _move_temperatures(self, signal: Array) -> None:
         change = np.multiply(self._gain, signal, out=self._change)  # the deviation at which this signal would settle
         if self._offset is not None:
             change += self._offset
         change -= self.state
         change *= self._rate
         self.state += change
-        return np.vecdot(self.response, signal)
 
-    def response_moments(self) -> tuple[Array, float]:
-        return self._mean_response, self._noise.variance
+
+class NoisyPowerTCLs(TCLs):
+    """The noise w is on each unit's rated power p, so a unit gives (p + w)·min(m̄, 1 − m̄)·μ + w·m̄."""
+
+    def __init__(self, fleet: TCLFleet, streams: Streams) -> None:
+        super().__init__(fleet, streams)
+        self._duty, self._margin = self.houses.duty(fleet.outdoor), self.houses.margin(fleet.outdoor)
+        self._noise = NoisyResponse(streams("noise"), np.zeros_like(self.state), fleet.noise_std, NOISE_BOUND_KW)
+
+    def step(self, signal: Array) -> Array:
+        noise = self._noise.next()
+        self.response = (self._mean_response + noise * self._margin).astype(np.float32)
+        self._move_temperatures(signal)
+        return np.vecdot(self.response, signal) + np.vecdot(noise, self._duty)
+
+    def response_moments(self) -> tuple[Array, Array]:
+        return self._mean_response, self._noise.variance * self._margin**2
+
+    def baseline_covariance(self) -> Array:
+        return self._noise.variance * self._margin * self._duty
