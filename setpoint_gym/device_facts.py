@@ -1,5 +1,6 @@
 """What kind of device a task's loads are: `task.device`, read once into typed facts."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Literal
 from weakref import WeakKeyDictionary
@@ -28,6 +29,12 @@ class DeviceFacts:
     """The mean that episodes meet, at which `task.load_ranges` holds."""
     derating: dict[str, list[float]] | None = None
     """The factors on a unit's "power" and "capacity" at each "outdoor_temperature"."""
+    temperature_swing: float = 0.0
+    """The amplitude of a daily cycle in the outdoor temperature, in °C, which the responses follow."""
+    away_share: float = 0.0
+    """The share of the time for which a customer is away, and their load ignores its signal."""
+    away_hours: float = math.inf
+    """The mean length of such a spell."""
     charge_kw: float = 0.0
     discharge_kw: float = 0.0
     min_charge_kw: float = 0.0

@@ -7,7 +7,9 @@ from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.reports import History, Report, rows_read
 from setpoint_gym.agents.estimation.tracker import Tracker
 from setpoint_gym.agents.kalman.beliefs import DenseBelief, DiagonalBelief
+from setpoint_gym.agents.kalman.two_state import TwoStateBelief
 from setpoint_gym.checks import Array
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
@@ -55,9 +57,8 @@ class LinearLearner(Learner):
 
     def __init__(self, task: Task, batch: int, dense_limit: int) -> None:
         size = len(task.nominal_response)
-        kind = DenseBelief if size <= dense_limit and task.feedback != "full" else DiagonalBelief
         # A surprise corrects the responses, so the tracker must not count it again as an offset.
-        super().__init__(kind(batch, task.nominal_response, size // task.n_loads), Tracker(task, batch, filter_gain=0))
+        super().__init__(_belief_for(task, batch, dense_limit), Tracker(task, batch, filter_gain=0))
         self._metered = last_loads(task.n_metered, task.n_loads, size)
         self._meter_variance = noise_kw(task) ** 2
         self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads
@@ -82,6 +83,14 @@ class LinearLearner(Learner):
         np.minimum(np.maximum(mean, self._least, out=mean), self._most, out=mean)
         if self._has_batteries and (spent := mean < SPENT_RESPONSE * self._nominal).any():
             mean += RECOVERY * (spent & (signal == 0)) * self._nominal
+
+
+def _belief_for(task: Task, batch: int, dense_limit: int) -> DiagonalBelief:
+    nominal, facts = task.nominal_response, device_facts(task)
+    if facts.away_share or facts.temperature_swing:
+        return TwoStateBelief(batch, nominal, facts, task.step_seconds)
+    kind = DenseBelief if len(nominal) <= dense_limit and task.feedback != "full" else DiagonalBelief
+    return kind(batch, nominal, len(nominal) // task.n_loads)
 
 
 class ChangeLearner(Learner):

@@ -55,7 +55,7 @@ class TCLDriftFleet(TCLFleet):
     def daily_mean_response(self, houses: Houses) -> Array:
         """Return each house's response, averaged over a day and over its customer's absences."""
         hourly = [houses.response(outdoor) for outdoor in self.outdoor_at((np.arange(12) + 0.5) / 24)]  # half a cosine
-        return (1 - self.away_share) * sum(hourly) / len(hourly)
+        return (1 - self.away_share) * np.mean(hourly, axis=0)
 
     def nominal_response(self) -> tuple[float, ...]:
         return (float(self.daily_mean_response(self.typical_houses(self.mode)).mean()),)

@@ -9,7 +9,7 @@ import pytest
 
 from setpoint_gym import ENV_IDS
 
-NEWEST_RECORD = Path(__file__).with_name("trajectories-0.3.jsonl")  # each release adds a file
+NEWEST_RECORD = Path(__file__).with_name("trajectories-0.4.jsonl")  # each release adds a file
 LINES = [
     line for record in Path(__file__).parent.glob("trajectories*.jsonl") for line in record.read_text().splitlines()
 ]
@@ -19,10 +19,16 @@ RECORDED = {entry["id"]: entry["values"] for entry in map(json.loads, LINES)}
 ARGUMENTS = {
     "day": {"context": True, "hourly_capacity": True, "start": "08:00"},
     "metering": {"baseline_error": (-0.1, 0.1), "meter_interval_seconds": 30},
+    "noisy-power": {"noise_on": "power"},
 }
 NAMES = [
     *ENV_IDS,
-    *(f"Setpoint{fleet}Pilot-bandit-v0 {each}" for fleet in ("TCL", "EV", "WaterHeater") for each in ARGUMENTS),
+    *(
+        f"Setpoint{fleet}Pilot-bandit-v0 {each}"
+        for fleet in ("TCL", "EV", "WaterHeater")
+        for each in ("day", "metering")
+    ),
+    "SetpointTCL-full-v0 noisy-power",
 ]
 
 
