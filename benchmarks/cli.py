@@ -180,14 +180,17 @@ def paper(
     plots: Annotated[str, Option(metavar="KIND", help="Also write each figure as pdf or svg.")] = "png",
 ) -> None:
     """Rebuild the paper's tables and figures, beside its published values."""
-    from setpoint_gym.benchmarks.paper import basis, reproduce
+    from setpoint_gym.benchmarks.paper import CAVEAT, basis, reproduce
     from setpoint_gym.benchmarks.report.terminal import print_table, say
 
     if markdown and latex:
         raise ValueError("give either --markdown or --latex, not both")
     for title, cells in reproduce(out, trials, plots.lower()).items():
+        if "feedback" in cells and not markdown:  # too wide for a terminal or a printed page
+            cells = cells.set_index("feedback").T.reset_index(names="")
         print_table(cells, title, markdown, latex=latex)
     print()
+    say(CAVEAT, error=markdown or latex)
     say(f"{basis(trials)} Wrote the tables, figures and report.html to {out}", error=markdown or latex)
 
 

@@ -47,6 +47,7 @@ OUTCOMES = {
     "link.md": lambda names: (names["ages"], names["arrived"]) == ([1, 2, 2, 2], [False, False, True, True]),
     "oco.md": lambda names: names["default"] > 0.9 > names["timid"],
     "offer.md": lambda names: names["table"]["earnings"].item() > 0,
+    "paper.md": lambda names: names["reduction"] == pytest.approx(0.38, abs=0.015),
     "tutorial-offer.md": lambda names: names["offer"]["offer_kw"].all() and names["restarted"].round == 720,
     "tutorial-own-agent.md": lambda names: names["low"] > 0 and names["late"]["agent"].iloc[-1] == "follow",
     "tutorial-sb3.md": lambda names: min(names["mine"], names["tuned"]) > 0.4,

@@ -12,6 +12,7 @@ from setpoint_gym.benchmarks.run.episodes import play
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
 
+QUANTITIES = ("with regularisers", "without", "mean", "sparsity")
 # name: id, agent, ρ, λ
 EXPERIMENTS = {
     "full": ("SetpointTCL-full-v0", COGD, 250, 7.5),

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, Outcomes
+from setpoint_gym.benchmarks.paper.experiments import EXPERIMENTS, QUANTITIES, Outcomes
 from setpoint_gym.benchmarks.report.leaderboard import estimate_of
 from setpoint_gym.benchmarks.scoring.summary import interval, ratio, resampled_means
 
-QUANTITIES = ("with regularisers", "without", "mean", "sparsity")
+SOURCES = ("ours", "second reading", "paper")
+READINGS = {"ours": "ours, as the paper is printed", "second_reading": "second reading, inferred and fitted"}
 # Lesage-Landry and Taylor: Tables I and II and Section V-C, in %, in the order of QUANTITIES.
 PUBLISHED = {
     "full": (91.87, 95.89, 77.90, 34.15),
@@ -38,8 +39,13 @@ def comparison(outcomes: Outcomes) -> pd.DataFrame:
 
 
 def as_text(numbers: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Return the tables by title. "ours" is the paper as printed, and stands beside the second reading."""
     cells = {
-        (row["experiment"], row["quantity"]): [estimate_of(row, "ours"), f"{row['published']:.2f}".replace("nan", "–")]
+        (row["experiment"], row["quantity"]): [
+            estimate_of(row, "ours"),
+            estimate_of(row, "second_reading") or "–",
+            "–" if pd.isna(row["published"]) else f"{row['published']:.2f}",
+        ]
         for row in numbers.to_dict("records")
     }
 
@@ -49,17 +55,25 @@ def as_text(numbers: pd.DataFrame) -> dict[str, pd.DataFrame]:
             for name, (_, _, rho, lam) in EXPERIMENTS.items()
             if name != "EV"
         ]
-        headings = [f"{quantity}: {whose}" for quantity in (first, second) for whose in ("ours", "paper")]
+        headings = [f"{quantity}: {whose}" for quantity in (first, second) for whose in SOURCES]
         return pd.DataFrame(rows, columns=["feedback", "ρ, λ", *headings])
 
     labels = dict(zip(QUANTITIES, ("loss, with regularisers", "loss, without", "mean", "sparsity"), strict=True))
     ev = [
-        [f"reduction of {labels[q]}" if q in labels else f"cars {q}", *pair]
-        for (name, q), pair in cells.items()
+        [f"reduction of {labels[q]}" if q in labels else f"cars {q}", *figures]
+        for (name, q), figures in cells.items()
         if name == "EV"
     ]
     return {
         "Table I: reduction of the tracking loss, %": tcl_table(*QUANTITIES[:2]),
         "Table II: reduction of ‖⟨μ⟩‖₂ (mean) and ‖μ‖₁ (sparsity) by the regularisers, %": tcl_table(*QUANTITIES[2:]),
-        "Electric vehicles, %": pd.DataFrame(ev, columns=["quantity", "ours", "paper"]),
+        "Electric vehicles, %": pd.DataFrame(ev, columns=["quantity", *SOURCES]),
+        "Distance from the paper's 15 figures for TCLs, in points": _distances(numbers),
     }
+
+
+def _distances(numbers: pd.DataFrame) -> pd.DataFrame:
+    tcls = numbers.query("experiment != 'EV'")
+    gaps = tcls.filter(READINGS).sub(tcls["published"], axis=0).abs()
+    rows = [[READINGS[name], f"{gap.mean():.1f}", f"{gap.max():.1f}"] for name, gap in gaps.items()]
+    return pd.DataFrame(rows, columns=["reading", "on average", "at worst"])

@@ -168,7 +168,10 @@ def test_a_users_names_stay_text_in_the_page_and_the_spreadsheet(cli):
 
 
 def test_paper_rebuilds_the_tables_and_figures(cli):
-    assert "95.89" in cli("paper --out out").out
+    Path("out").mkdir()
+    Path("out/paper.json").write_text('{"format": 1, "trials": 100, "versions": {"setpoint-gym": "0.3.0"}}')
+    printed = cli("paper --out out").out
+    assert all(words in printed for words in ("95.89", "The second reading is our inference"))
     table = pd.read_csv("out/tables.csv").set_index(["quantity", "experiment"])
     # From an independent NumPy prototype, whose own figures move by 1.6 points between sets of 100 fleets.
     prototype = {
@@ -178,6 +181,10 @@ def test_paper_rebuilds_the_tables_and_figures(cli):
     }
     for quantity, values in prototype.items():
         assert table["ours"][quantity].tolist() == pytest.approx(values, abs=1.7)
+    gaps = (table["second_reading"] - table["published"]).abs().dropna()
+    houses, cars = gaps.drop("EV", level="experiment"), gaps.xs("EV", level="experiment")
+    assert (len(houses), houses.mean() < 1.3, houses.max() < 4.5) == (15, True, True)
+    assert (len(cars), cars.max() < 1.5) == (3, True)
     assert ((table["ours_low"] <= table["ours"]) & (table["ours"] <= table["ours_high"])).all()
     assert len(list(Path("out").glob("*.png"))) == Path("out/report.html").read_text().count("<img") == 6
 
