@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from setpoint_gym.benchmarks.files import package_versions, writable_folder, write_csv
+from setpoint_gym.benchmarks.paper import second_reading
 from setpoint_gym.benchmarks.paper.experiments import run_experiments
 from setpoint_gym.benchmarks.paper.figures import FIGURES
-from setpoint_gym.benchmarks.paper import second_reading
 from setpoint_gym.benchmarks.paper.tables import as_text, comparison
 from setpoint_gym.benchmarks.report.page import html
 from setpoint_gym.benchmarks.report.plots import canvas

@@ -9,6 +9,7 @@ from setpoint_gym.benchmarks.plan.cases import case_name
 from setpoint_gym.benchmarks.report.facts import Facts
 from setpoint_gym.benchmarks.report.leaderboard import by_case, pilots_first
 from setpoint_gym.benchmarks.report.plots.palette import Looks, built_in_look, looks_of
+from setpoint_gym.benchmarks.report.studies.communication import communication_rows
 from setpoint_gym.benchmarks.report.studies.day import hourly_summary
 from setpoint_gym.benchmarks.report.studies.grid import sweep
 from setpoint_gym.benchmarks.report.studies.regret import Curves, regret_curves
@@ -66,7 +67,7 @@ class Overview:
 
     @cached_property
     def communication(self) -> pd.DataFrame:
-        return sweep(self.results, "communication", "n_observed", "bandit_probability").query("failed == 0")
+        return communication_rows(self.results)
 
     @cached_property
     def regret(self) -> Curves:

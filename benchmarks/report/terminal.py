@@ -11,14 +11,15 @@ from rich.table import Table
 from rich.text import Text
 
 from setpoint_gym.benchmarks.report import wording
-from setpoint_gym.benchmarks.report.columns import GAP, chosen_columns
+from setpoint_gym.benchmarks.report.columns import GAP, chosen_columns, heading
 from setpoint_gym.benchmarks.report.folders import Folders, combined, setting_differences, with_short_names
 from setpoint_gym.benchmarks.report.leaderboard import leaderboard, split
 from setpoint_gym.benchmarks.report.markup import latex_comment, markdown_text, to_latex, to_markdown
 from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.studies import bids, day, regret
-from setpoint_gym.benchmarks.report.studies.sweeps import sweep_table
+from setpoint_gym.benchmarks.report.studies.sweeps import Sweep, sweep_table
 from setpoint_gym.benchmarks.results.tables import Results
+from setpoint_gym.benchmarks.scoring.summary import CASE
 
 
 def say(message: str, error: bool = False) -> None:
@@ -57,23 +58,46 @@ def print_results(
     if columns:
         cells = leaderboard(summary, results.differences if GAP in columns else None, chosen_columns(summary, columns))
     else:
-        cells = leaderboard(summary[summary["study"] != "sweep"], results.differences)
+        cells = leaderboard(_outside_sweeps(overview), results.differences)
     if latex:
         print(latex_comment("These tables need the package booktabs. Brackets hold bootstrap 95 % intervals."))
         print(latex_comment(f"{wording.seeds_text(results)} {wording.setting_text(overview)}"))
     for name, table in ({"Leaderboards": cells} if markdown or latex else split(cells)).items():
         print_table(table, name, markdown, latex=latex)
-    tables = [(sweep.case, *sweep_table(sweep)) for sweep in overview.sweeps]
+    tables = [(sweep.case, *sweep_table(sweep)) for sweep in _unshown_sweeps(overview)]
     tables += [(case, day.HEADING, day.table_of(hours)) for case, hours in overview.days.items()]
-    for case, heading, table in tables:
+    for case, contents, table in tables:
         if markdown:
-            print(markdown_text(f"{case}: {heading}"), end="\n\n")
-        print_table(table, f"{case}: {heading}", markdown, latex=latex)
+            print(markdown_text(f"{case}: {contents}"), end="\n\n")
+        print_table(table, f"{case}: {contents}", markdown, latex=latex)
     print_table(bids.table_of(overview.bids), bids.CAPTION, markdown, latex=latex)
     print_table(regret.table_of(overview.regret), regret.TITLE, markdown, latex=latex)
     notes = [wording.below_zero(summary), wording.nothing_asked(results), wording.equal_points(overview)]
+    if heading("clairvoyant_ratio") in cells:
+        notes.append(wording.first_round(overview, summary))
     for note in filter(None, [*notes, wording.too_few_seeds(results)]):
         say(f"note: {note}", error=True)
+
+
+def _outside_sweeps(overview: Overview) -> pd.DataFrame:
+    """Return the summary without the points of an environment's sweep, which have a table of their own."""
+    summary = overview.results.summary
+    swept = {key for each in overview.sweeps if not each.is_of_agent for key in _keys(each.points)}
+    is_main = summary.index.isin(overview.main.index)
+    return summary[(summary["study"] != "sweep") & (is_main | [key not in swept for key in _keys(summary)])]
+
+
+def _unshown_sweeps(overview: Overview) -> Iterator[Sweep]:
+    """Yield each sweep that has a point which no leaderboard or earlier sweep shows."""
+    shown = set(_keys(_outside_sweeps(overview)))
+    for sweep in overview.sweeps:
+        if (points := set(_keys(sweep.points))) - shown:
+            shown |= points
+            yield sweep
+
+
+def _keys(rows: pd.DataFrame) -> list[tuple[str, ...]]:
+    return list(rows[[*CASE, "agent"]].itertuples(index=False, name=None))
 
 
 def print_folders(

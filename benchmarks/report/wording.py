@@ -21,7 +21,7 @@ from setpoint_gym.benchmarks.report.leaderboard import (
     without_empty_columns,
 )
 from setpoint_gym.benchmarks.report.overview import Overview
-from setpoint_gym.benchmarks.report.studies.sweeps import AGENT_PREFIX, Sweep
+from setpoint_gym.benchmarks.report.studies.sweeps import Sweep
 from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 
@@ -31,6 +31,10 @@ BELOW_ZERO = (
     "baseline, the power that it is expected to draw with no signal."
 )
 IDLE_BELOW_ZERO = "Even idle, which sends no signal, is below 0, because the loads stray from it by themselves."
+FIRST_ROUND = (
+    "On the paper's TCL fleet, a good agent's “× clairvoyant” mostly measures the first round, which is played before "
+    "any setpoint is seen."
+)
 
 
 def answer(overview: Overview) -> str:
@@ -53,7 +57,7 @@ def answer(overview: Overview) -> str:
 def winners(overview: Overview) -> pd.DataFrame:
     """Return a row for each main case, with its best agent and the next."""
     pairs, rows = by_pair(overview.results.differences), []
-    names = ["loss_reduction", "switches_per_hour", *["objective_per_round"] * has_penalties(overview.main)]
+    names = ["objective_per_round"] * has_penalties(overview.main) + ["loss_reduction", "switches_per_hour"]
     for name, (best, *others) in _ranked(overview).items():
         cells = {"environment": name, "best agent": agent_name(best)}
         cells |= {HEADLINE[metric][0]: estimate_of(best, metric, HEADLINE[metric][1]) for metric in names}
@@ -68,7 +72,7 @@ def sweep_answer(sweep: Sweep) -> str:
     if (finished := sweep.points.query("failed == 0")).empty:
         return ""
     finished = finished.sort_values("objective_per_round", kind="stable")
-    if sweep.argument.startswith(AGENT_PREFIX):
+    if sweep.is_of_agent:
         best = finished.to_dict("records")[0]
         return f"On {sweep.case}, {best['series']} does best at {best['value']}, where it {_result(best, finished)}."
     at_value = {row["value"]: row for row in finished.drop_duplicates("value").to_dict("records")}
@@ -178,6 +182,15 @@ def link_note(overview: Overview, rows: pd.DataFrame) -> str:
     return f"The agents' link: {facts.link_text()}.{comparators}"
 
 
+def first_round(overview: Overview, rows: pd.DataFrame) -> str:
+    """Warn of what "× clairvoyant" measures, if these rows give it for the paper's TCLs with no preview."""
+    entries = overview.results.manifest["entries"]
+    foreseen = {case_name(e["env"], e["settings"]) for e in entries if e["arguments"].get("preview", "0") != "0"}
+    given = by_case(rows.dropna(subset="clairvoyant_ratio")) if "clairvoyant_ratio" in rows else {}
+    fleets = {facts.fleet for name, facts in overview.facts.items() if name in given and name not in foreseen}
+    return FIRST_ROUND if "TCL" in fleets else ""
+
+
 def facts_table(overview: Overview) -> pd.DataFrame:
     """Return a row for each fact, and a column for each fleet."""
     fleets: dict[str, dict[str, dict[str, None]]] = {}
@@ -202,16 +215,14 @@ def _ranked(overview: Overview) -> dict[str, list[Row]]:
 
 def _result(row: Row, case: pd.DataFrame) -> str:
     """Finish a sentence that begins with an agent."""
-    reduction, parts = row["loss_reduction"], []
-    if has_penalties(case) or pd.isna(reduction):
-        parts.append(f"has an objective of {value_of(row, 'objective_per_round')} kW² a round")
-    if pd.notna(reduction):
+    if has_penalties(case) or pd.isna(row["loss_reduction"]):
+        text = f"has an objective of {value_of(row, 'objective_per_round')} kW² a round"
+    else:
         share = value_of(row, "loss_reduction", 100).lstrip("-")
-        parts.append(
-            f"removes {share} % of the tracking loss" if reduction >= 0 else f"adds {share} % to the tracking loss"
-        )
+        is_gain = row["loss_reduction"] >= 0
+        text = f"removes {share} % of the tracking loss" if is_gain else f"adds {share} % to the tracking loss"
     switches = row.get("switches_per_hour")
-    return " and ".join(parts) + (f", with {switches:.1f} switches an hour" if pd.notna(switches) else "")
+    return text + (f", with {switches:.1f} switches an hour" if pd.notna(switches) else "")
 
 
 def _lead(pairs: dict[tuple[str, ...], Row], best: Row, other: Row) -> str:

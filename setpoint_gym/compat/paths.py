@@ -57,6 +57,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "benchmarks.plan.user_code": ("agents.loading.user_code",),
     "benchmarks.plots": (
         "benchmarks.report.plots.canvas",
+        "benchmarks.report.plots.communication",
         "benchmarks.report.plots.palette",
         "benchmarks.report.plots.ranking",
         "benchmarks.report.plots.studies",

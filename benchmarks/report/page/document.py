@@ -7,12 +7,12 @@ from setpoint_gym.benchmarks.files import writable_folder, write_atomically, wri
 from setpoint_gym.benchmarks.report import wording
 from setpoint_gym.benchmarks.report.columns import COLUMNS, DETAILS, MEANINGS, own_metrics
 from setpoint_gym.benchmarks.report.folders import Folders, combined, with_short_names
-from setpoint_gym.benchmarks.report.leaderboard import by_case, leaderboard, split
+from setpoint_gym.benchmarks.report.leaderboard import by_case, has_penalties, leaderboard, split
 from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.page import html
 from setpoint_gym.benchmarks.report.plots import canvas
 from setpoint_gym.benchmarks.report.plots.gallery import pictures, sweep_pictures
-from setpoint_gym.benchmarks.report.studies import bids, day, regret
+from setpoint_gym.benchmarks.report.studies import bids, communication, day, regret
 from setpoint_gym.benchmarks.report.studies.sweeps import Sweep, sweep_table
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.checks import check_name
@@ -69,7 +69,12 @@ def _opening(overview: Overview) -> list[str]:
 def _answer(overview: Overview, figures: Figures) -> list[str]:
     if not (answer := wording.answer(overview)):
         return []
-    parts = [html.answer(answer), figures["ranking"], html.note(wording.below_zero(overview.main))]
+    # The picture gives "× clairvoyant" beside an objective, and otherwise the loss reduction.
+    notes = dict.fromkeys(
+        wording.first_round(overview, case) if has_penalties(case) else wording.below_zero(case)
+        for case in overview.main_cases.values()
+    )
+    parts = [html.answer(answer), figures["ranking"], *map(html.note, notes)]
     return parts + [html.table(wording.winners(overview))] * (len(overview.main_cases) > 1)
 
 
@@ -88,7 +93,7 @@ def _studies(overview: Overview, figures: Figures) -> list[str]:
         parts += [html.text("h2", f"The result against {argument}"), first]
         parts += [html.folded("More cases", "".join(others))] * bool(others)
     if "communication" in figures:
-        parts += [html.text("h2", "Loss against communication"), figures["communication"]]
+        parts += [html.text("h2", communication.TITLE), figures["communication"]]
     if overview.regret:
         parts += [html.text("h2", regret.TITLE), figures.get("regret", "")]
         parts += [html.table(regret.table_of(overview.regret)), html.note(regret.EXPLANATION)]
@@ -140,7 +145,8 @@ def _leaderboards(overview: Overview) -> list[str]:
             texts = overview.facts[name].texts() if name in overview.facts else {}
             facts = "; ".join(f"{fact}: {value}" for fact, value in texts.items() if fact != "link")
             more = html.folded("More metrics", html.table(details[name]) + html.note(facts))
-            boards[name] = html.table(headline[name]) + html.note(wording.link_note(overview, rows)) + more
+            notes = f"{wording.link_note(overview, rows)} {wording.first_round(overview, rows)}"
+            boards[name] = html.table(headline[name]) + html.note(notes.strip()) + more
     parts = [html.text("h2", "Leaderboards"), html.note(LEGEND)]
     for place, name in enumerate(overview.main_cases):
         parts.append(html.folded(name, boards[name], is_open=place == 0))

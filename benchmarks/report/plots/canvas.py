@@ -14,6 +14,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from setpoint_gym.benchmarks.report.plots.palette import COLOURS, SLATE, Look
 
 LARGEST_PANEL_COUNT = 16
+ROW_GAP_INCHES = 0.3
 # Journals refuse PDFs with Type 3 fonts. The salt and the missing dates make the same plot the same file.
 FILE_SETTINGS: Any = {"pdf.fonttype": 42, "svg.hashsalt": "setpoint-gym"}
 FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -22,7 +23,8 @@ FORMATS: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None},
 def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Any]]:
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(11 if count > 1 else 9, height * rows + 0.5), layout=ConstrainedLayoutEngine(wspace=0.05))
+    layout = ConstrainedLayoutEngine(wspace=0.05, h_pad=ROW_GAP_INCHES / 2)
+    figure = Figure(figsize=(11 if count > 1 else 9, (height + ROW_GAP_INCHES) * rows + 0.3), layout=layout)
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)

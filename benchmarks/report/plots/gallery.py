@@ -6,20 +6,24 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
+from setpoint_gym.benchmarks.report.leaderboard import by_case, has_penalties
 from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.plots.communication import communication_figure
 from setpoint_gym.benchmarks.report.plots.day import day_figure
 from setpoint_gym.benchmarks.report.plots.palette import Looks
 from setpoint_gym.benchmarks.report.plots.ranking import ranking_figure
 from setpoint_gym.benchmarks.report.plots.rounds import rounds_figure
-from setpoint_gym.benchmarks.report.plots.studies import bid_figure, communication_figure, regret_figure
+from setpoint_gym.benchmarks.report.plots.studies import bid_figure, regret_figure
 from setpoint_gym.benchmarks.report.plots.sweeps import sweep_figure
 from setpoint_gym.benchmarks.report.plots.tracking import tracking_figure
 from setpoint_gym.benchmarks.report.studies import running
+from setpoint_gym.benchmarks.report.studies.communication import by_agent_and_world
 from setpoint_gym.benchmarks.report.studies.regret import measured
 from setpoint_gym.benchmarks.report.studies.sweeps import Sweep
 
 SWEEPS_PER_PICTURE = 2
 SHADE = "In the shade, the fleet is further from the setpoint than if it had stayed exactly at its baseline."
+OBJECTIVE = "The objective is the tracking loss plus the penalties, so an agent can track well and still rank low."
 BANDS = "Bands are 95 % intervals."
 
 
@@ -50,7 +54,8 @@ def sweep_pictures(sweeps: list[Sweep]) -> dict[str, dict[str, list[Sweep]]]:
 
 def _comparisons(overview: Overview, looks: Looks) -> Iterator[Picture]:
     if len(ranked := overview.main.query("failed == 0")):
-        caption = f"Lower is better, and the best agent is at the top. Lines are 95 % intervals. {SHADE}"
+        notes = dict.fromkeys(OBJECTIVE if has_penalties(case) else SHADE for case in by_case(ranked).values())
+        caption = f"Lower is better, and the best agent is at the top. Lines are 95 % intervals. {' '.join(notes)}"
         yield Picture("ranking", ranking_figure(ranked, looks), "Each agent's result", caption)
     for argument, by_name in sweep_pictures(overview.sweeps).items():
         for name, shown in by_name.items():
@@ -65,10 +70,13 @@ def _studies(overview: Overview, looks: Looks) -> Iterator[Picture]:
         yield Picture(f"day-{number}", day_figure(case, day, looks), "Capacity, loss and score by the hour", caption)
     if "pjm_precision" in overview.bids:
         yield Picture("bid", bid_figure(overview.bids, looks), "The score against the bid", BANDS)
-    if len(overview.communication):
-        caption = f"The fleet always reports its total, and each metered load adds its own readings. {BANDS}"
-        figure = communication_figure(overview.communication, looks)
-        yield Picture("communication", figure, "Loss against the numbers reported", caption)
+    if by_agent_and_world(overview.communication):
+        caption = (
+            "The fleet always reports its total, and each load that is read adds its own readings. Each panel has its "
+            f"own scale. An agent has no panel if the readings do not change its result. {BANDS}"
+        )
+        figure = communication_figure(overview.communication)
+        yield Picture("communication", figure, "Cost against the numbers reported", caption)
     if any(len(measured(curve)) for curve in overview.regret.values()):
         caption = f"The dashed line shows the slope of the paper's bound. It is scaled to meet the last point. {BANDS}"
         yield Picture("regret", regret_figure(overview.regret, looks), "Static regret against the horizon", caption)

@@ -24,7 +24,7 @@ class Look(NamedTuple):
     @property
     def style(self) -> dict[str, Any]:
         """The keywords of matplotlib's `plot`. A broken line has hollow markers, so that a lone point shows it too."""
-        face = self.colour if self.line == "-" else "white"
+        face = self.colour if self.line in ("-", "") else "white"
         return {"color": self.colour, "marker": self.marker, "linestyle": self.line, "markerfacecolor": face}
 
 

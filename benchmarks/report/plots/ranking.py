@@ -29,6 +29,8 @@ def ranking_figure(summary: pd.DataFrame, looks: Looks | None = None) -> Figure:
             panel.set_xlabel("objective a round, kW²")
             scales.log_axis_if_wide(panel, "x")
             _figures(panel, 0, "objective", [value_of(row, "objective_per_round") for row in rows])
+            if "clairvoyant_ratio" in case and case["clairvoyant_ratio"].notna().all():
+                _figures(panel, 1, "× clair-\nvoyant", [value_of(row, "clairvoyant_ratio") for row in rows])
         else:
             _rank(panel, rows, scales.remaining(estimates(case, "loss_reduction")), looks)
             scales.remaining_axis(panel, "x")

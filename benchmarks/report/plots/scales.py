@@ -37,9 +37,9 @@ def log_axis(panel: Any, which: str) -> None:
 
 
 def log_axis_if_wide(panel: Any, which: str) -> None:
-    """Make the axis logarithmic only if the lines are positive and span a factor of 10."""
+    """Make the axis logarithmic only if the lines are positive and span a factor of 5."""
     values = _line_values(panel, which)
-    if values.size and values.max() >= 10 * values.min() > 0:
+    if values.size and values.max() >= 5 * values.min() > 0:
         log_axis(panel, which)
 
 

@@ -1,4 +1,4 @@
-"""The pictures of the studies of communication, regret and the largest bid."""
+"""The pictures of the studies of regret and of the largest bid."""
 
 from typing import Any
 
@@ -7,31 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
-from setpoint_gym import ENV_IDS
-from setpoint_gym.benchmarks.report.leaderboard import by_case, estimates, has_penalties
+from setpoint_gym.benchmarks.report.leaderboard import by_case, estimates
 from setpoint_gym.benchmarks.report.plots import canvas, scales
-from setpoint_gym.benchmarks.report.plots.palette import LINES, Looks, looks_of
+from setpoint_gym.benchmarks.report.plots.palette import Looks, looks_of
 from setpoint_gym.benchmarks.report.studies import regret
 from setpoint_gym.benchmarks.report.studies.growth import fitted_exponent, misfits
-
-
-def communication_figure(rows: pd.DataFrame, looks: Looks | None = None) -> Figure:
-    """A panel for each fleet and its settings, and a kind of line for each feedback type."""
-    looks = looks or looks_of(rows["agent"])
-    fleets, feedbacks = zip(*(ENV_IDS.get(env, (env, "")) for env in rows["env"]), strict=True)
-    lines = dict(zip(dict.fromkeys(feedbacks), LINES * 2, strict=False))
-
-    def draw(panel: Any, case: pd.DataFrame) -> None:
-        for (agent, feedback), own in case.sort_values("numbers_reported").groupby(["agent", "feedback"]):
-            look, label = looks[agent]._replace(line=lines[feedback]), f"{agent}, {feedback}".rstrip(", ")
-            canvas.band(panel, own["numbers_reported"], estimates(own, "objective_per_round"), look, label)
-        quantity = "objective" if has_penalties(case) else "tracking loss"
-        panel.set(xlabel="numbers that the fleet reports a round", ylabel=f"{quantity} a round, kW²")
-        scales.log_axis_if_wide(panel, "x")
-        scales.log_axis_if_wide(panel, "y")
-
-    cases = by_case(rows.assign(fleet=fleets, feedback=feedbacks), ["fleet", "fixed"])
-    return canvas.case_panels(cases, draw, height=3.8)
 
 
 def regret_figure(curves: regret.Curves, looks: Looks | None = None) -> Figure:

@@ -14,13 +14,19 @@ from setpoint_gym.checks import Array
 
 
 def sweep_figure(sweeps: list[Sweep], looks: Looks) -> Figure:
-    """A row for each case: the loss that remains, and beside it the wear, the cost to customers or the objective."""
+    """A row for each case: what the agents are ranked by, and beside it what else there is to know."""
     figure, axes = canvas.panels(2 * len(sweeps), height=3.5)
-    axes[0].get_gridspec().set_width_ratios([3, 2])
-    for sweep, left, right in zip(sweeps, axes[::2], axes[1::2], strict=True):
-        draw_sweep(left, sweep, looks, "loss_reduction")
-        draw_sweep(right, sweep, looks, _second_metric(sweep))
+    grid = axes[0].get_gridspec()
+    grid.set_width_ratios([3, 2])
+    for row, (sweep, left, right) in enumerate(zip(sweeps, axes[::2], axes[1::2], strict=True)):
+        first, *others = _metrics(sweep)
+        draw_sweep(left, sweep, looks, first)
         canvas.set_title(left, sweep.case)
+        if others:
+            draw_sweep(right, sweep, looks, others[0])
+        else:
+            right.remove()
+            left.set_subplotspec(grid[row, :])
     canvas.shared_legend(figure)
     return figure
 
@@ -57,6 +63,7 @@ def _place_values(panel: Any, sweep: Sweep) -> Array:
     return x
 
 
-def _second_metric(sweep: Sweep) -> str:
-    costs = [name for name in COSTS if name in sweep.points and sweep.points[name].max() > 0]
-    return costs[0] if costs and not has_penalties(sweep.points) else "objective_per_round"
+def _metrics(sweep: Sweep) -> list[str]:
+    if has_penalties(sweep.points):
+        return ["objective_per_round", "loss_reduction"]
+    return ["loss_reduction", *(name for name in COSTS if name in sweep.points and sweep.points[name].max() > 0)]

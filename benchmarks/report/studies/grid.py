@@ -1,7 +1,7 @@
 """The rows of a study, as series over the argument that it varies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import pandas as pd
 
@@ -27,7 +27,7 @@ def sweep(results: Results, study: str, *varied: str) -> pd.DataFrame:
     """
 
     def series(entry: Record) -> tuple[str, ...]:
-        return entry["env"], _fixed(entry["arguments"], varied), entry["agent"]
+        return entry["env"], fixed_settings(entry["arguments"], varied), entry["agent"]
 
     def is_point(entry: Record) -> bool:
         # Format 1, which has no `sweeps`, lists a point only under the first run that plays it.
@@ -40,7 +40,7 @@ def sweep(results: Results, study: str, *varied: str) -> pd.DataFrame:
         return pd.DataFrame(columns=[*SERIES, "settings", "failed", "x", "arguments"])
     arguments = {entry["settings"]: entry["arguments"] for entry in results.manifest["entries"]}
     given = [arguments[settings] for settings in own.summary["settings"]]
-    fixed = [_fixed(each, varied) for each in given]
+    fixed = [fixed_settings(each, varied) for each in given]
     x = pd.to_numeric(pd.Series([each.get(varied[0]) for each in given]), errors="coerce").to_numpy(float)
     finished = finished_episodes(own.episodes)
     episodes = [finished[tuple(key)] for key in own.summary[[*CASE, "agent"]].to_numpy()]
@@ -51,5 +51,5 @@ def sweep(results: Results, study: str, *varied: str) -> pd.DataFrame:
     return rows.assign(x=rows["x"].where(rows.groupby(SERIES)["failed"].transform("sum") == 0))
 
 
-def _fixed(arguments: dict[str, str], varied: tuple[str, ...]) -> str:
+def fixed_settings(arguments: dict[str, str], varied: Collection[str]) -> str:
     return " ".join(f"{name}={text}" for name, text in arguments.items() if name not in varied)

@@ -17,7 +17,7 @@ from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.bounds import default_bound
 
 Curves = dict[tuple[str, str], pd.DataFrame]
-PAPER_AGENTS = ("cogd", "bcogd", "pbcogd", "bercogd")
+PAPER_AGENTS = {"cogd": "full", "bcogd": "bandit", "pbcogd": "partial", "bercogd": "bernoulli"}
 TITLE = "Regret against the horizon"
 EXPLANATION = (
     "Static regret is an episode's objective minus that of the best fixed signal in hindsight. The exponent is the "

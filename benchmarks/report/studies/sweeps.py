@@ -44,6 +44,10 @@ class Sweep:
     """The length of a round, if it is known."""
 
     @property
+    def is_of_agent(self) -> bool:
+        return self.argument.startswith(AGENT_PREFIX)
+
+    @property
     def is_numeric(self) -> bool:
         numbers = pd.to_numeric(self.points["value"], errors="coerce")
         return bool((numbers.abs() < float("inf")).all())

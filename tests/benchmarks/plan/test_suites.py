@@ -84,7 +84,7 @@ def test_every_agent_of_a_built_in_suite_fits_its_case(name):
 @pytest.mark.parametrize(
     ("options", "heading"),
     [
-        ("feedback --env SetpointTCL-bernoulli-v0 --set horizon=5", "Loss against communication"),
+        ("feedback --env SetpointTCL-bernoulli-v0 --set horizon=5", "What feedback is worth"),
         ("field --env SetpointTCLField-full-v0 --set horizon=40", "The largest bid that scores 0.75"),
     ],
 )

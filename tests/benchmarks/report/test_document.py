@@ -7,6 +7,7 @@ import pytest
 
 from setpoint_gym.benchmarks.report.page.document import save_plots, write_report
 from setpoint_gym.benchmarks.report.plots import canvas
+from setpoint_gym.benchmarks.report.terminal import print_results
 from setpoint_gym.benchmarks.results.store import ResultFolder
 from setpoint_gym.benchmarks.results.tables import Results
 
@@ -36,6 +37,27 @@ def test_the_answer_and_the_main_plot_come_before_the_leaderboards_of_which_one_
     assert text.index(answer) < text.index("<img") < text.index("Leaderboards")
     assert "b comes first in 3 of 3" in text
     assert text.count("<details open>") == 1
+
+
+def test_with_penalties_the_answer_is_the_objective(made_up, page):
+    thrifty, lavish = (
+        {"agent": "thrifty", "objective": 30.0},
+        {"agent": "lavish", "tracking_loss": 1.0, "objective": 80.0},
+    )
+    opening = page(made_up(lavish, thrifty)).partition("<img")[0]
+    assert (
+        "thrifty is best. It has an objective of 3 kW² a round. Next is lavish, which has an objective of 8" in opening
+    )
+    assert "tracking loss" not in opening
+
+
+@pytest.mark.parametrize(
+    ("case", "is_noted"), [({}, True), ({"set": {"preview": 1}}, False), ({"env": "SetpointTCLDrift-full-v0"}, False)]
+)
+def test_the_clairvoyant_ratio_on_the_papers_tcls_comes_with_a_note(made_up, page, capsys, case, is_noted):
+    results = made_up(case | {"clairvoyant_objective": 5.0})
+    print_results(results)
+    assert ["measures the first round" in text for text in (page(results), capsys.readouterr().err)] == [is_noted] * 2
 
 
 def test_a_lead_that_may_be_chance_is_called_so(made_up, page):

@@ -111,6 +111,33 @@ def test_a_sweep_shows_the_loss_that_remains_with_the_reduction_beside_it(made_u
     ]
 
 
+@pytest.mark.parametrize(
+    ("objective", "labels"),
+    [(10.0, ["loss that remains, %"]), (50.0, ["objective a round, kW²", "loss that remains, %"])],
+)
+def test_a_sweep_leads_with_the_objective_only_if_that_is_more_than_the_loss(made_up, objective, labels):
+    overview = Overview(made_up(*(swept("n_loads", count, "a", 10.0, objective=objective) for count in (5, 10))))
+    assert [panel.get_ylabel() for panel in sweep_figure(overview.sweeps, overview.looks).axes] == labels
+
+
+def test_cost_against_communication_has_a_line_for_each_metering_from_bandit_to_full_feedback(made_up):
+    def played(agent, feedback, numbers, objective, **more):
+        env = f"SetpointTCLDrift-{feedback}-v0"
+        return {"agent": agent, "env": env, "numbers_reported": numbers, "objective": objective, **more}
+
+    amounts = {"full": (201, 300.0), "bandit": (1, 600.0), "partial": (21, 500.0), "bernoulli": (21, 400.0)}
+    pairings = [played("mine", feedback, *amount) for feedback, amount in amounts.items()]
+    pairings += [played("idle", feedback, numbers, 900.0) for feedback, (numbers, _) in amounts.items()]
+    pairings += [played("cogd", "full", 201, 350.0), played("bcogd", "bandit", 1, 5000.0)]
+    pairings += [played("mine", "partial", 5, 550.0, study="communication", set={"n_observed": 2})]
+    pairings += [played("mine", "partial", 21, 9.0, set={"n_loads": 50})]
+    figure = next(each.figure for each in pictures(Overview(made_up(*pairings))) if each.name == "communication")
+    assert [panel.get_title("left") for panel in figure.axes] == ["mine on TCLDrift", "the paper's agents on TCLDrift"]
+    partial, bernoulli, *_ = (line.get_xydata() for line in figure.axes[0].lines)
+    assert partial == pytest.approx(np.array([[1, 60], [5, 55], [21, 50], [201, 30]]))
+    assert bernoulli == pytest.approx(np.array([[1, 60], [21, 40], [201, 30]]))
+
+
 def test_a_sweep_of_bernoulli_feedback_says_how_often_each_load_is_read(made_up):
     houses = "SetpointTCLPilot-bernoulli-v0"
     overview = Overview(made_up(*(swept("bandit_probability", p, "a", 9.0, env=houses) for p in (1, 0, 0.99, 0.999))))

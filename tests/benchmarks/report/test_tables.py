@@ -1,3 +1,4 @@
+import itertools
 import shutil
 import subprocess
 
@@ -80,6 +81,20 @@ def test_values_of_a_sweep_that_give_the_same_episodes_are_pointed_out(cli, no_r
     line = "bench --env SetpointTCL-full-v0 --agent cogd --seeds 1 --set horizon=9 --sweep meter_delay_seconds="
     assert "same results: meter_delay_seconds = 290, 310 on" in cli(f"{line}0,290,310").err
     assert "same results" not in cli(f"{line}0,300").err
+
+
+@pytest.mark.parametrize("arguments", [["n_loads"], ["agent.gain"], ["n_loads", "bid"], ["n_loads", "agent.gain"]])
+def test_a_sweep_prints_each_figure_once(made_up, capsys, arguments):
+    points = []
+    for number, values in enumerate(itertools.product("12", repeat=len(arguments))):
+        chosen = dict(zip(arguments, values, strict=True))
+        agent = f"a,gain={chosen['agent.gain']}" if "agent.gain" in chosen else "a"
+        sweeps = [{"argument": x, "value": chosen[x], "series": "a" if x == "agent.gain" else agent} for x in chosen]
+        settings = {name: value for name, value in chosen.items() if name != "agent.gain"}
+        points.append({"agent": agent, "set": settings, "sweeps": sweeps, "tracking_loss": 20.5 + number})
+    print_results(made_up(*points))
+    printed = capsys.readouterr().out
+    assert [printed.count(str(79.5 - number)) for number in range(len(points))] == [1] * len(points)
 
 
 def test_episodes_in_which_nothing_is_asked_are_pointed_out(made_up, capsys):
