@@ -10,6 +10,7 @@ BENCH := $(BIN)/setpoint-gym bench --workers $(WORKERS)
 
 bench: .venv/rl
 	$(BENCH) --suite paper --agent ppo,steps=40960
+	$(BENCH) --suite drift
 
 test: .venv/all
 	$(BIN)/pytest -n $(WORKERS)
@@ -26,6 +27,7 @@ wheel: .venv/all
 	$(BIN)/pip install --quiet --no-deps --target build/site build/wheel/*.whl
 
 leaderboard: .venv/rl
+	$(BENCH) --suite drift --agent ppo,seeds=3 --out results/leaderboard/drift
 	$(BENCH) --suite pilot --agent ppo,seeds=3 --out results/leaderboard/pilot
 	$(BENCH) --suite day --out results/leaderboard/day
 	$(BENCH) --suite feedback --out results/leaderboard/feedback

@@ -17,6 +17,8 @@ MOST_RECENT_ROUNDS = 8
 SLOW_ROUNDS = 18  # about a lockout
 CHANGE_GAIN = 5.0  # changes and errors are about a fifth of the setpoint's scale
 TYPICAL_ERROR = 0.2  # as a share of that scale
+MEMORY_OF_A_SPELL = 0.04  # where customers come and go, a reading counts for this share of a typical absence
+SHARPNESS = 3.0  # and the work goes as exp(SHARPNESS · output · response / nominal response)
 
 
 def input_scaling(task: Task) -> dict[str, float]:
@@ -29,6 +31,16 @@ def rounds_to_recall(task: Task) -> int:
     link, seconds = task.link, task.step_seconds
     delay = link.meter_delay_rounds(seconds) + link.longest_command_delay_rounds(seconds)
     return min(delay + 1, MOST_RECENT_ROUNDS) if delay or link.meter_loss else 0
+
+
+def readings_averaged(task: Task) -> float:
+    """Return how many of a load's noisy readings its response is averaged over. Absences make old ones worthless."""
+    facts = device_facts(task)
+    if not facts.away_share:
+        return 50
+    share_read = task.n_observed / task.n_metered if task.n_observed else 1 - (task.bandit_probability or 0)
+    memory_rounds = MEMORY_OF_A_SPELL * facts.away_hours * 3600 / task.step_seconds
+    return 1 / -np.expm1(-1 / (share_read * memory_rounds)) if share_read else 1
 
 
 class RecentPast:
@@ -119,8 +131,7 @@ class Controls:
         seen = obs.get("observed", np.ones((self._batch, 1))) * report.usable
         self._rounds_seen += seen
         for key, latest in self._latest.items():
-            # A response is noisy, so it is averaged over up to 50 readings.
-            weight = seen / (self._rounds_seen.clip(1, 50) if key == "response" else 1)
+            weight = seen / (self._rounds_seen.clip(1, readings_averaged(self._task)) if key == "response" else 1)
             latest += weight * np.where(np.isfinite(obs[key]), obs[key] - latest, 0)
         self._follow_context(obs)
         return self._inputs(obs)
@@ -133,6 +144,13 @@ class Controls:
         if self._switching:
             warmth, running = _standardised(self._latest["load_state"]), _standardised(self._latest["load_power"] > 0)
             signal[:, self._metered] += outputs[:, 1:2] * warmth + outputs[:, 2:3] * running
+        elif self._readings and device_facts(self._task).away_share:
+            response = np.ones_like(signal)  # a load with no meter counts as a typical one
+            response[:, self._metered] = self._latest["response"] / self._task.nominal_response[self._metered]
+            share = np.exp(
+                SHARPNESS * outputs[:, 1:2] * (response - response.mean(axis=1, keepdims=True)).clip(-20, 20)
+            )
+            signal *= share / share.mean(axis=1, keepdims=True)
         elif self._readings:
             # Relative to the mean, so that identical loads are not told apart by their noise.
             response = self._latest["response"] / self._task.nominal_response[self._metered]

@@ -78,3 +78,15 @@ def test_with_the_context_its_scales_follow_the_hour_and_it_rests_while_nothing_
 def test_an_environment_that_it_cannot_wrap_is_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("feedback", "most"), [("full", 0.1), ("bernoulli", 0.25)])
+def test_where_customers_come_and_go_the_work_can_follow_those_who_are_present(feedback, most):
+    env = CompactControl(gym.make(f"SetpointTCLDrift-{feedback}-v0"))
+    env.reset(seed=0)
+    world, wasted = env.unwrapped.world, []
+    for round_ in range(300):
+        away = ~world.loads.present
+        env.step(np.array([0.5 * (round_ == 0), 1]))
+        wasted.append(world.signal[away].sum() / world.signal.sum())
+    assert np.mean(wasted[30:]) < most  # an even spread wastes a half
