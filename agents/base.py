@@ -1,6 +1,7 @@
 """The base classes of all agents."""
 
 import re
+from collections import ChainMap
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
@@ -84,6 +85,13 @@ class Agent:
     def update(self, obs: Observation, reward: Any) -> None:
         """Learn from the round just played."""
 
+    def metrics(self) -> dict[str, Any]:
+        """Return numbers by name at the end of an episode, which become columns of the results.
+
+        A batched agent gives an array for each name, with a number for each episode of the batch.
+        """
+        return {}
+
 
 class BatchAgent(Agent):
     """An agent written once over a leading batch axis. On a single environment that axis has length 1.
@@ -151,6 +159,10 @@ class _Copies:
     def update(self, obs: Observation, reward: Array) -> None:
         for agent, own, gain in zip(self.agents, split_batch(obs), reward, strict=True):
             agent.update(own, float(gain))
+
+    def metrics(self) -> dict[str, Array]:
+        rows = [agent.metrics() for agent in self.agents]
+        return {name: np.array([row.get(name, np.nan) for row in rows]) for name in ChainMap(*rows)}
 
 
 def regulariser_weights(task: Task, mean_weight: float | None, sparsity_weight: float | None) -> tuple[float, float]:

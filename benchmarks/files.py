@@ -75,4 +75,4 @@ def csv_text(table: pd.DataFrame) -> str:
         return f"'{cell}" if risky else cell
 
     safe = table.assign(**{name: table[name].map(disarm) for name in table.select_dtypes(exclude="number")})
-    return safe.to_csv(index=False, lineterminator="\n")
+    return safe.rename(columns=disarm).to_csv(index=False, lineterminator="\n")

@@ -23,6 +23,8 @@ HEADLINE: Columns = {
 DETAILS: Columns = {
     "rmse_kw": ("RMSE, kW", 1),
     "static_regret": ("static regret, kW²", 1),
+    "dynamic_regret": ("dynamic regret, kW²", 1),
+    "path_length": ("path length", 1),
     "signal_l1": ("‖μ‖₁", 1),
     "dispatched_share": ("dispatched, %", 100),
     "mean_signal_l2": ("‖⟨μ⟩‖₂", 1),
@@ -71,6 +73,9 @@ MEANINGS = {
     "rmse_kw": "The root of the mean squared tracking error.",
     "static_regret": "The episode's objective minus that of the best fixed signal in hindsight. It is negative for an "
     "agent that follows a moving setpoint well.",
+    "dynamic_regret": "The episode's objective minus the clairvoyant's.",
+    "path_length": "How far the clairvoyant's signals move in an episode: Σ‖μ*_t − μ*_{t−1}‖₂. Bounds on dynamic "
+    "regret grow with it.",
     "signal_l1": "The sum of the sizes of the signals, in a mean round.",
     "dispatched_share": "The share of the loads that get a signal beyond ±0.01, in a mean round.",
     "mean_signal_l2": "The size of the signals' running mean, which moves the loads from their desired state.",
@@ -90,7 +95,7 @@ def heading(name: str) -> str:
 
 
 def own_metrics(summary: pd.DataFrame) -> Columns:
-    """Return the metrics that only this fleet has, such as a user's, under their own names."""
+    """Return the metrics that a user's agent or fleet has added, under their own names."""
     return {name: (name, 1) for name in summary if f"{name}_low" in summary and name not in COLUMNS}
 
 

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from setpoint_gym.benchmarks.report import wording
-from setpoint_gym.benchmarks.report.columns import GAP, chosen_columns, heading
+from setpoint_gym.benchmarks.report.columns import GAP, HEADLINE, chosen_columns, heading, own_metrics
 from setpoint_gym.benchmarks.report.folders import Folders, combined, setting_differences, with_short_names
 from setpoint_gym.benchmarks.report.leaderboard import leaderboard, split
 from setpoint_gym.benchmarks.report.markup import latex_comment, markdown_text, to_latex, to_markdown
@@ -58,7 +58,7 @@ def print_results(
     if columns:
         cells = leaderboard(summary, results.differences if GAP in columns else None, chosen_columns(summary, columns))
     else:
-        cells = leaderboard(_outside_sweeps(overview), results.differences)
+        cells = leaderboard(_outside_sweeps(overview), results.differences, HEADLINE | own_metrics(summary))
     if latex:
         print(latex_comment("These tables need the package booktabs. Brackets hold bootstrap 95 % intervals."))
         print(latex_comment(f"{wording.seeds_text(results)} {wording.setting_text(overview)}"))

@@ -15,7 +15,7 @@ from setpoint_gym.benchmarks.scoring.summary import paired_differences, summaris
 
 LEADING = ["env", "settings", "agent", "seed", "tracking_loss", "idle_loss", "objective", "loss_reduction", "rounds"]
 TRAILING = ["study", "error"]
-OF_COMPARATORS = ("_objective", "_curve", "comparator_link")
+OF_COMPARATORS = ("_objective", "_curve", "comparator_link", "path_length")
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,14 @@ class Results:
 
     @cached_property
     def episodes(self) -> pd.DataFrame:
-        table = pd.DataFrame(self.rows).drop(columns=["trace", "traceback", "files_read"], errors="ignore")
+        table = pd.DataFrame([row | row.get("metrics", {}) for row in self.rows])
+        table = table.drop(columns=["trace", "traceback", "files_read", "metrics"], errors="ignore")
         table = table.drop(columns=[name for name in table if name.endswith("_curve")])
         table = table.reindex(columns=list(dict.fromkeys([*LEADING, *table, *TRAILING])))
         if "best_fixed_objective" in table:
             table["static_regret"] = table["objective"] - table["best_fixed_objective"]
         if "clairvoyant_objective" in table:
+            table["dynamic_regret"] = table["objective"] - table["clairvoyant_objective"]
             # Without noise or regularisers the clairvoyant is perfect, and a ratio would only show rounding.
             perfect = table["clairvoyant_objective"] <= 1e-9 * table["idle_loss"]
             table["clairvoyant_ratio"] = table["objective"] / table["clairvoyant_objective"].where(~perfect, np.nan)

@@ -14,6 +14,7 @@ from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.plan.agents import prepared, read_specs
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
 from setpoint_gym.benchmarks.run.episodes import AgentReward
+from setpoint_gym.benchmarks.run.own_metrics import own_metrics
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
 from setpoint_gym.wrappers import task_of
@@ -90,6 +91,8 @@ def _rehearse(env: Any, spec: AgentSpec, seed: Any, faults: list[str]) -> Array:
             signals.append(np.array(action, float))
             stage = f"update() in round {round_}"
             agent.update(observation, agent_reward(observation, reward))
+        stage = "metrics()"
+        own_metrics(agent, np.size(seed))
     except UnfitAgentError:
         raise
     except Exception as error:

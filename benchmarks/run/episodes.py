@@ -13,6 +13,7 @@ from setpoint_gym.agents.trained.wrapped import WrappedModel
 from setpoint_gym.benchmarks.plan.cases import Case
 from setpoint_gym.benchmarks.plan.environments import check_seeds_arrived
 from setpoint_gym.benchmarks.results.store import Record
+from setpoint_gym.benchmarks.run.own_metrics import own_metrics
 from setpoint_gym.benchmarks.scoring.referee import Referee
 from setpoint_gym.objective import ShownReward
 from setpoint_gym.world import Observation, World
@@ -83,10 +84,13 @@ def play(
             began = time.perf_counter()
             agent.update(observation, reward)
             thinking += time.perf_counter() - began
+        records = referee.records()
+        for record, metrics in zip(records, own_metrics(agent, len(seeds), records[0]), strict=True):
+            record |= {"metrics": metrics} if metrics else {}
     except (Exception, SystemExit) as error:
         raise EpisodeError(round_, error) from error
     timing = {"decision_seconds": thinking / (round_ * len(seeds))}
-    return [{"seed": each} | record | timing for each, record in zip(seeds, referee.records(), strict=True)]
+    return [{"seed": each} | record | timing for each, record in zip(seeds, records, strict=True)]
 
 
 def play_seeds(

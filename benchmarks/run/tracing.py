@@ -10,6 +10,7 @@ from setpoint_gym.agents.trained.wrapped import Wrappers
 from setpoint_gym.benchmarks.plan.agents import checked, prepared, read_several, under_wrappers
 from setpoint_gym.benchmarks.plan.cases import CaseMaker
 from setpoint_gym.benchmarks.run.episodes import play
+from setpoint_gym.benchmarks.scoring.comparators import play_comparators
 from setpoint_gym.checks import Array, check_count, check_flag
 from setpoint_gym.memory import check_fits
 from setpoint_gym.world import World
@@ -47,7 +48,10 @@ def trace(
     with threadpool_limits(1):
         spec = checked(specs[0], case, env) or prepared(specs[0], case)
         play(case.make_vec(1) if spec.batched and case.is_vectorised else env, spec, [int(seed)], watch)
+        clairvoyant = play_comparators(env, [int(seed)], best_fixed=False).get("clairvoyant")
     table = pd.DataFrame(totals)
+    if clairvoyant:
+        table["clairvoyant_objective"] = clairvoyant.objectives[:, 0]
     if not loads:
         return table
     table = table.loc[table.index.repeat(task.n_loads)].reset_index(drop=True)

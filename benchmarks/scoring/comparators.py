@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.utils.seeding import np_random
@@ -17,32 +17,50 @@ from setpoint_gym.world import World
 LARGEST_STATIC_SIZE = 500  # action entries; the solve takes cubic time
 
 
+class Episodes(NamedTuple):
+    """What a comparator did."""
+
+    objectives: Array
+    """F_t, (rounds, batch)."""
+    path_length: Array
+    """Σ‖μ_t − μ_{t−1}‖₂, (batch,)."""
+    responses: Array
+    """The sum of all the responses that it met, (batch,)."""
+
+
 def comparator_records(env: Any, seeds: Sequence[int]) -> list[dict[str, Any]]:
-    """Return, for each seed, those of the two comparators' objectives that are defined.
+    """Return, for each seed, the figures of those comparators that are defined.
 
     Both take the responses as given. One whose own play changes them, as by emptying a battery, is no limit: it is NaN.
     They play on a perfect link, whatever the env's is: on another, a player who ignores the link is no limit either.
     """
-    world = _begun(env, seeds)
-    players: dict[str, Callable[[World], Array]] = {}
-    if world.loads.response_moments() is not None:
-        if world.task.mean_weight == 0:
-            players["clairvoyant"] = clairvoyant_signal
-        if world.task.action_space.shape[0] <= LARGEST_STATIC_SIZE:
-            fixed = best_fixed_signal(env, seeds)
-            players["best_fixed"] = lambda _: fixed
     records: list[dict[str, Any]] = [{"seed": seed} for seed in seeds]
-    if players:
-        records = [record | {"comparator_link": "perfect"} for record in records]
-        _, when_idle = _play(env, seeds, lambda world: np.zeros_like(world.signal))
-        for name, player in players.items():
-            totals, responses = _play(env, seeds, player)
-            for row, record in enumerate(records):
-                is_limit = responses[row] == when_idle[row]
-                record[f"{name}_objective"] = float(totals[-1][row]) if is_limit else np.nan
-                if is_limit:
-                    record[f"{name}_curve"] = stored_curve(totals, row)
+    for name, episodes in play_comparators(env, seeds).items():
+        totals = episodes.objectives.cumsum(axis=0)[np.array(checkpoints(len(episodes.objectives))) - 1]
+        for row, record in enumerate(records):
+            record |= {"comparator_link": "perfect", f"{name}_objective": float(totals[-1, row])}
+            if np.isfinite(totals[-1, row]):
+                record[f"{name}_curve"] = stored_curve(totals, row)
+                if name == "clairvoyant":
+                    record["path_length"] = float(episodes.path_length[row])
     return records
+
+
+def play_comparators(env: Any, seeds: Sequence[int], best_fixed: bool = True) -> dict[str, Episodes]:
+    world = _begun(env, seeds)
+    if world.loads.response_moments() is None:
+        return {}
+    played = {}
+    if world.task.mean_weight == 0:
+        played["clairvoyant"] = _play(env, seeds, clairvoyant_signal)
+    if best_fixed and world.task.action_space.shape[0] <= LARGEST_STATIC_SIZE:
+        fixed = best_fixed_signal(env, seeds)
+        played["best_fixed"] = _play(env, seeds, lambda _: fixed)
+    if played:
+        when_idle = _play(env, seeds, lambda world: np.zeros_like(world.signal)).responses
+        for episodes in played.values():
+            episodes.objectives[:, episodes.responses != when_idle] = np.nan
+    return played
 
 
 def clairvoyant_signal(world: World) -> Array:
@@ -119,17 +137,17 @@ def _begun(env: Any, seeds: Sequence[int]) -> World:
     return world
 
 
-def _play(env: Any, seeds: Sequence[int], player: Callable[[World], Array]) -> tuple[list[Array], Array]:
-    """Return Σ F_t up to each checkpoint, and the sum of all the responses that were met."""
-    world, objective, responses = _begun(env, seeds), np.zeros(len(seeds)), np.zeros(len(seeds))
-    totals, kept = [], checkpoints(world.task.horizon)
+def _play(env: Any, seeds: Sequence[int], player: Callable[[World], Array]) -> Episodes:
+    world, objectives = _begun(env, seeds), []
+    path_length, responses = np.zeros((2, len(seeds)))
     for _ in range(world.task.horizon):
-        world.step(player(world), world.signal.shape)
-        objective += world.objective
+        before = world.signal.copy()
+        world.step(player(world), before.shape)
+        objectives.append(world.objective)
         responses += world.loads.response.sum(axis=1, dtype=float)
-        if world.round in kept:
-            totals.append(objective.copy())
-    return totals, responses
+        if world.round > 1:
+            path_length += np.linalg.norm(world.signal - before, axis=1)
+    return Episodes(np.array(objectives), path_length, responses)
 
 
 def _box(world: World) -> Bounds:

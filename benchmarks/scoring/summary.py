@@ -22,7 +22,7 @@ POSSIBLE = {
     **dict.fromkeys(("pjm_composite", "pjm_precision", "dispatched_share", "simultaneous_share"), (0, 1)),
     **dict.fromkeys(("tracking_loss", "objective", "objective_per_round", "clairvoyant_ratio", "rmse_kw"), (0, np.inf)),
     **dict.fromkeys(("switches_per_hour", "degree_hours", "energy_short_kwh", "hot_water_lacking_litres"), (0, np.inf)),
-    **dict.fromkeys(("current_changes_per_hour", "pauses_per_hour"), (0, np.inf)),
+    **dict.fromkeys(("current_changes_per_hour", "pauses_per_hour", "path_length"), (0, np.inf)),
 }
 Estimate = tuple[float, float, float]
 
