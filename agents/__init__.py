@@ -6,6 +6,7 @@ from setpoint_gym.agents.base import Agent, BatchAgent, UnfitAgentError
 from setpoint_gym.agents.belief.agent import BeliefStack
 from setpoint_gym.agents.built_in import AGENTS
 from setpoint_gym.agents.controller import Controller, NoReportWarning, TrackingWarning
+from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.integral import Integral
 from setpoint_gym.agents.kalman.agent import KalmanDispatch
 from setpoint_gym.agents.oco.ader import Ader
@@ -14,6 +15,7 @@ from setpoint_gym.agents.oco.bercogd import BerCOGD
 from setpoint_gym.agents.oco.cogd import COGD
 from setpoint_gym.agents.oco.optimistic import OptimisticCOGD
 from setpoint_gym.agents.oco.pbcogd import PBCOGD
+from setpoint_gym.agents.oco.policy import PolicyCOGD
 from setpoint_gym.agents.open_loop import OpenLoop
 from setpoint_gym.agents.stack.agent import PriorityStack
 from setpoint_gym.agents.trivial import Idle, Random
@@ -29,12 +31,14 @@ __all__ = [
     "BeliefStack",
     "BerCOGD",
     "Controller",
+    "Forecaster",
     "Idle",
     "Integral",
     "KalmanDispatch",
     "NoReportWarning",
     "OpenLoop",
     "OptimisticCOGD",
+    "PolicyCOGD",
     "PriorityStack",
     "Random",
     "TrackingWarning",

@@ -10,6 +10,7 @@ from setpoint_gym.agents.oco.bercogd import BerCOGD
 from setpoint_gym.agents.oco.cogd import COGD
 from setpoint_gym.agents.oco.optimistic import OptimisticCOGD
 from setpoint_gym.agents.oco.pbcogd import PBCOGD
+from setpoint_gym.agents.oco.policy import PolicyCOGD
 from setpoint_gym.agents.open_loop import OpenLoop
 from setpoint_gym.agents.stack.agent import PriorityStack
 from setpoint_gym.agents.trivial import Idle, Random
@@ -23,6 +24,7 @@ AGENTS: dict[str, type[Agent]] = {
     "bercogd": BerCOGD,
     "ader": Ader,
     "optimistic-cogd": OptimisticCOGD,
+    "policy-cogd": PolicyCOGD,
     "open-loop": OpenLoop,
     "integral": Integral,
     "kalman": KalmanDispatch,

@@ -56,7 +56,7 @@ class Integral(Dispatcher):
         least = 1.0 if device_facts(self.task).switching else 0.0
         self._tracker = Tracker(self.task, self.batch, [STRENGTH], MEMORY_ROUNDS, least_gain=least)
         self._late = self.task.link.is_late(self.task.step_seconds)
-        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale)
+        self._forecaster = Forecaster(self.task, self.batch)
         self._command_kw = self._last_command_kw = np.zeros((self.batch, 1))
 
     def choose(self, obs: Observation) -> Array:

@@ -21,12 +21,11 @@ class OpenLoop(BatchAgent):
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         task = self.task
-        self._forecaster, self._nominal = Forecaster(self.batch, task.setpoint_scale), Nominal(task, self.batch)
-        self._delay_shares = task.link.command_delay_shares(task.step_seconds)[: task.horizon, None]
+        self._forecaster, self._nominal = Forecaster(task, self.batch), Nominal(task, self.batch)
 
     def decide(self, obs: Observation) -> Array:
         self._nominal.follow(obs)
-        target_kw = self._forecaster.predict(obs, len(self._delay_shares)) @ self._delay_shares
+        target_kw = self._forecaster.predict_on_arrival(obs)
         return self._nominal.signal_for(target_kw).clip(self.low, self.high)
 
     def learn(self, obs: Observation) -> None:

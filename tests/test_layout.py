@@ -41,6 +41,7 @@ LAYERS = [
     "benchmarks.report compat.facts",
     "benchmarks.run",
     "benchmarks",
+    "compat.forecast",
     "compat.entrants compat.kernels compat.leaderboard compat.spacing compat.studies compat.thermal compat.training",
 ]
 

@@ -45,9 +45,14 @@ OUTCOMES = {
     "environments.md": lambda names: names["rewards"].shape == (64,),
     "fleets.md": lambda names: [list(names["low"]), list(names["high"])] == [[180, 300, 120], [180, 300, 300]],
     "link.md": lambda names: (names["ages"], names["arrived"]) == ([1, 2, 2, 2], [False, False, True, True]),
-    "oco.md": lambda names: names["default"] > 0.9 > names["timid"],
+    "oco.md": lambda names: min(names["default"], names["mine"]) > 0.9 > names["timid"],
     "offer.md": lambda names: names["table"]["earnings"].item() > 0,
     "paper.md": lambda names: names["reduction"] == pytest.approx(0.38, abs=0.015),
+    "tutorial-oco.md": lambda names: (
+        names["table"]["dynamic_regret"].idxmin() == "policy-cogd"
+        and names["table"].loc["adagrad", "last_step"] > 0
+        and Path("regret.png").is_file()
+    ),
     "tutorial-offer.md": lambda names: names["offer"]["offer_kw"].all() and names["restarted"].round == 720,
     "tutorial-own-agent.md": lambda names: names["low"] > 0 and names["late"]["agent"].iloc[-1] == "follow",
     "tutorial-sb3.md": lambda names: min(names["mine"], names["tuned"]) > 0.4,
@@ -83,6 +88,15 @@ def test_the_commands_of_the_agent_tutorial_give_a_leaderboard(tmp_path, monkeyp
     for line in blocks("tutorial-own-agent.md", "sh"):
         assert main([*shlex.split(line)[1:], "--set", "horizon=30"]) == 0
     assert load_results("results/mine")["agent"].value_counts()[["mine", "kalman"]].tolist() == [10, 10]
+
+
+def test_the_commands_of_the_oco_tutorial_give_a_latex_table(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", list(sys.path))
+    Path("adagrad.py").write_text(blocks("tutorial-oco.md", "python")[0], encoding="utf-8")
+    bench, show = (shlex.split(line)[1:] for line in blocks("tutorial-oco.md", "sh")[0].splitlines())
+    assert (main([*bench, "--seeds", "2", "--set", "horizon=30"]), main(show)) == (0, 0)
+    assert r"last\_step" in capsys.readouterr().out
 
 
 def test_the_example_suite_loads(tmp_path):

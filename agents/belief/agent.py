@@ -90,7 +90,7 @@ class BeliefStack(BatchAgent):
 
     def _begin(self, obs: Observation) -> None:
         self._forecaster, self._nominal = (
-            Forecaster(self.batch, self.task.setpoint_scale),
+            Forecaster(self.task, self.batch),
             Nominal(self.task, self.batch),
         )
         self._nominal.follow(obs)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from setpoint_gym.agents.estimation.regression import Feature, Regression
-from setpoint_gym.checks import Array
+from setpoint_gym.checks import Array, check_count
 from setpoint_gym.compiled import compiled
+from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 # What the coming change is fitted to, in units of the setpoint's scale. The prior is a damped trend.
@@ -35,11 +36,16 @@ _SO_FAR = np.dtype(
 class Forecaster:
     """An autoregression that is fitted online, and that notices when the signal has a limit at which it rests.
 
+    Make one for each episode. In every round, `predict` takes the observation that `act` got, and `update` then takes
+    the one after the round. A plain `Agent` passes its own observations, and gets forecasts with no batch axis.
+    A `BatchAgent` gives its `batch`.
+
     Where the observation has `capacity_kw` and no preview, it forecasts the setpoint's share of that capacity.
     """
 
-    def __init__(self, batch: int, scale_kw: float) -> None:
-        self._scale = scale_kw
+    def __init__(self, task: Task, batch: int = 1) -> None:
+        self._scale = task.setpoint_scale
+        self._delay_shares = task.link.command_delay_shares(task.step_seconds)[: task.horizon, None]
         self._model = Regression(batch, PRIOR_MEAN, PRIOR_SPREAD, noise=0.01, memory=MEMORY_ROUNDS)
         self._features = np.zeros((batch, len(FEATURES)))
         self._features[:, CONSTANT] = 1
@@ -55,6 +61,9 @@ class Forecaster:
 
     def predict(self, obs: Observation, rounds: int = 1) -> Array:
         """Return the setpoints of the coming rounds in kW, (batch, rounds). A preview is used as far as it reaches."""
+        check_count("rounds", rounds)
+        if "setpoint" in obs and obs["setpoint"].ndim == 1:
+            return self.predict({key: value[None] for key, value in obs.items()}, rounds)[0]
         if "capacity_kw" in obs and "preview" not in obs:
             self._follow_capacity(obs["capacity_kw"][:, 0].astype(float))
         known = obs["preview"][:, :rounds].astype(float) if "preview" in obs else self._features[:, :0]
@@ -66,9 +75,16 @@ class Forecaster:
             path[:] = known[:, -1:]
         return np.concatenate([known, path], axis=1) if known.size else path
 
+    def predict_on_arrival(self, obs: Observation) -> Array:
+        """Return the setpoint in kW, (batch, 1), that signals sent now will meet, averaged over the command delays."""
+        return self.predict(obs, len(self._delay_shares)) @ self._delay_shares
+
     def update(self, obs: Observation) -> None:
         """Take in the newest setpoint that is known: the last of the preview, or else that of the round just played."""
-        newest = obs.get("preview", obs["setpoint"])[:, -1].astype(float) / self._unit_kw
+        newest_kw = np.ravel(obs.get("preview", obs["setpoint"])[..., -1]).astype(float)
+        if len(newest_kw) != len(self._features):
+            raise ValueError(f"the observation has {len(newest_kw)} rows; make the Forecaster with that `batch`")
+        newest = newest_kw / self._unit_kw
         if not self._started:
             self._features[:, LEVEL], self._so_far["peak"], self._started = newest, np.abs(newest), True
             return

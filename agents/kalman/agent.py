@@ -51,7 +51,7 @@ class KalmanDispatch(Dispatcher):
         task, batch = self.task, self.batch
         self._learner = LinearLearner(task, batch, self._dense_limit) if self._linear else ChangeLearner(task, batch)
         self.belief = self._learner.belief
-        self._forecaster = Forecaster(batch, task.setpoint_scale)
+        self._forecaster = Forecaster(task, batch)
         self._mean = MeanSignal(batch, task.n_loads, task.impact)
         self._price = np.zeros((batch, 1))
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.oco.delayed_feedback import Feedback, loop_delay_rounds
-from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, proximal_step
+from setpoint_gym.agents.oco.delayed_feedback import loop_delay_rounds
+from setpoint_gym.agents.oco.descent import CompositeDescent, Feedback, Setting, proximal_step
 from setpoint_gym.agents.oco.step_sizes import FullStep, check_constants, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
@@ -59,9 +59,8 @@ class Ader(CompositeDescent):
         return self.point
 
     def take_step(self, feedback: Feedback) -> None:
-        response = feedback.obs["response"].astype(float)
-        self.record(self.point, response)
-        gradient = self.gradient(feedback.obs, response)[:, None]
+        response = feedback.response
+        gradient = feedback.gradient[:, None]
         self._reweigh(feedback, gradient)
 
         weighted_step = np.vecdot(self.weights, self.step_sizes)[:, None]

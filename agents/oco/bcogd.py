@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from setpoint_gym.agents.oco.delayed_feedback import Feedback
-from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, one_point_gradient
+import numpy as np
+
+from setpoint_gym.agents.oco.descent import CompositeDescent, Feedback, Setting, one_point_gradient
 from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, BanditStep
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
@@ -38,10 +39,11 @@ class BCOGD(CompositeDescent):
 
     def decide(self, obs: Observation) -> Array:
         self.memo = self.draw_direction()
-        self._sent = self.point + self.delta * self.memo
-        return self._sent
+        return self.point + self.delta * self.memo
+
+    def estimate_response(self, readings: Array, read: Array) -> Array:
+        return np.broadcast_to(self.task.nominal_response, readings.shape)  # it reads no meter, even if there are some
 
     def take_step(self, feedback: Feedback) -> None:
-        self.record(self._sent, self.task.nominal_response)
-        gradient = one_point_gradient(self.loss(feedback.obs), feedback.memo, self.delta)
-        self.descend(feedback, gradient, self.step_size, self._box)
+        gradient = one_point_gradient(feedback.loss, feedback.memo, self.delta)
+        self.descend(gradient, self.step_size, self._box)

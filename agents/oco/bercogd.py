@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.oco.delayed_feedback import Feedback
-from setpoint_gym.agents.oco.descent import MixedDescent, one_point_gradient
+from setpoint_gym.agents.oco.descent import Feedback, MixedDescent, one_point_gradient
 from setpoint_gym.agents.oco.step_sizes import full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.world import Observation
@@ -44,15 +43,11 @@ class BerCOGD(MixedDescent):
         probing = obs.get("observed_next", np.ones((self.batch, 1))) == 0
         self.point = self.point.clip(*self.shrunken_box(self.delta * probing))
         self.memo = probing * self.draw_direction()
-        self._sent = self.point + self.delta * self.memo
-        return self._sent
+        return self.point + self.delta * self.memo
 
     def take_step(self, feedback: Feedback) -> None:
-        obs = feedback.obs
-        is_bandit = obs.get("observed", np.ones((self.batch, 1))) == 0
-        response = np.where(is_bandit, self.task.nominal_response, obs["response"])
-        self.record(self._sent, response)
-        estimate = one_point_gradient(self.loss(obs), feedback.memo, self.delta)
-        gradient = np.where(is_bandit, estimate, self.gradient(obs, response))
-        full_step = self._full.capped(self.step_size_full, response, feedback.delay_rounds)
-        self.descend(feedback, gradient, np.where(is_bandit, self.step_size_bandit, full_step), self.box)
+        is_bandit = feedback.obs.get("observed", np.ones((self.batch, 1))) == 0
+        estimate = one_point_gradient(feedback.loss, feedback.memo, self.delta)
+        gradient = np.where(is_bandit, estimate, feedback.gradient)
+        full_step = self._full.capped(self.step_size_full, feedback.response, feedback.delay_rounds)
+        self.descend(gradient, np.where(is_bandit, self.step_size_bandit, full_step))

@@ -2,11 +2,8 @@
 
 from dataclasses import dataclass
 
-from setpoint_gym.agents.oco.delayed_feedback import Feedback
-from setpoint_gym.agents.oco.descent import CompositeDescent, Setting
+from setpoint_gym.agents.oco.descent import CompositeDescent, Feedback, Setting
 from setpoint_gym.agents.oco.step_sizes import FullStep, full_chi
-from setpoint_gym.checks import Array
-from setpoint_gym.world import Observation
 
 
 @dataclass(eq=False, kw_only=True)
@@ -30,11 +27,5 @@ class COGD(CompositeDescent):
         self._rule = FullStep(self.task, full_chi(self.task), self.chi, self.gradient_bound, self.step_size)
         self.step_size = float(self._rule.nominal(self.task.horizon))
 
-    def decide(self, obs: Observation) -> Array:
-        return self.point
-
     def take_step(self, feedback: Feedback) -> None:
-        response = feedback.obs["response"].astype(float)
-        self.record(self.point, response)
-        step_size = self._rule.capped(self.step_size, response, feedback.delay_rounds)
-        self.descend(feedback, self.gradient(feedback.obs, response), step_size, self.box)
+        self.descend(feedback.gradient, self._rule.capped(self.step_size, feedback.response, feedback.delay_rounds))

@@ -8,21 +8,17 @@ import numpy as np
 from setpoint_gym.agents.estimation.reports import History, Inbox
 from setpoint_gym.checks import Array
 from setpoint_gym.objective import MeanSignal
-from setpoint_gym.task import Task, last_loads
+from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 
-class Feedback(NamedTuple):
-    """What an agent can learn from after a round."""
+class PairedReport(NamedTuple):
+    """The newest report, with the setpoint and the memo of its own round. `Feedback` explains the fields."""
 
     obs: Observation
-    """The newest report, with the setpoint of the round that it describes."""
     memo: Any
-    """The agent's `memo` from the round that sent the signals behind that report, such as a probe's direction."""
-    delay_rounds: Array | float = 0.0
-    """How long ago those signals were sent, (batch, 1)."""
-    usable: Array | bool = True
-    """Whether there is anything new to learn, (batch, 1)."""
+    delay_rounds: Array
+    usable: Array
 
 
 def command_delay_rounds(task: Task) -> float:
@@ -43,28 +39,24 @@ class DelayedFeedback:
         self._inbox = Inbox(task, batch)
         self._shares = task.link.command_delay_shares(task.step_seconds)[: task.horizon + 1]
         self._command_delay = command_delay_rounds(task)
-        self._nominal = task.nominal_response[last_loads(task.n_metered, task.n_loads, len(task.nominal_response))]
         self._histories: dict[str, History] = {}
 
-    def pair(self, obs: Observation, memo: Array | None) -> Feedback:
-        """Take in the round just played and the agent's memo of it, and return the feedback in its report."""
+    def pair(self, obs: Observation, memo: Array | None) -> PairedReport:
+        """Take in the round just played and the agent's memo of it, and return its report."""
         report = self._inbox.open(obs)
         self._age = report.age
         setpoint = self._remember("setpoint", obs["setpoint"]).at(report.age)
         usable = report.usable & np.isfinite(setpoint)
         paired = obs | {"setpoint": np.where(usable, setpoint, 0), "delivered": report.delivered_kw}
-        if "response" in obs:
-            # One broken meter must not stop the learning, so the average load stands in for it.
-            paired["response"] = np.where(usable & np.isfinite(obs["response"]), obs["response"], self._nominal)
         if memo is not None:
             # No load's own command delay is known, so each past memo counts by the share of loads that acted on it.
             memos = self._remember("memo", memo)
             weighted = [share * memos.at(report.age + delay) for delay, share in enumerate(self._shares) if share]
             memo = sum(weighted, np.zeros_like(memo))
-        return Feedback(paired, memo, report.age + self._command_delay, usable)
+        return PairedReport(paired, memo, report.age + self._command_delay, usable)
 
     def past_mean(self, mean: MeanSignal) -> MeanSignal:
-        """Take in ⟨μ⟩ of the round just played, and return it as it was in the round of the newest feedback."""
+        """Take in ⟨μ⟩ of the round just played, and return it as it was in the round of the newest report."""
         past: Any = copy.copy(mean)
         past.total, past.rounds = self._remember("mean", mean.total).at(self._age), mean.rounds - self._age
         return past

@@ -1,32 +1,36 @@
 """The base class of the gradient agents: the proximal step, the loss, and its exact and one-point gradients."""
 
 import math
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent, regulariser_weights, tracking_error
-from setpoint_gym.agents.oco.delayed_feedback import DelayedFeedback, Feedback
+from setpoint_gym.agents.oco.delayed_feedback import DelayedFeedback, PairedReport
 from setpoint_gym.agents.oco.step_sizes import BanditStep, FullStep
 from setpoint_gym.checks import Array
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.streams import Seeds, random_blocks
+from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
-Bounds = tuple[Array, Array]
+Bounds = tuple[Any, Any]
+"""The lowest and the highest value, each an array or a number."""
 Setting = Any
 """An agent's argument: a number, or None for its default. The agent may replace None with the value that it chose."""
 
 
 def proximal_step(
-    point: Array, gradient: Array, step_size: Array | float, sparsity_weight: float, box: Bounds
+    point: Array, gradient: Array, step_size: Array | float, sparsity_weight: Array | float, box: Bounds
 ) -> Array:
     """Return argmin over the box of η⟨g, μ⟩ + ½‖μ − point‖² + ηλ‖μ‖₁, for arrays of shape (..., d).
 
-    The problem separates by coordinate, so shrinking and then clipping is exact.
+    η and λ may differ by row or by coordinate. The problem separates by coordinate, so shrinking and then clipping is
+    exact. `box` is (low, high).
     """
-    return shrink_and_clip(point - step_size * gradient, step_size * sparsity_weight if sparsity_weight else None, box)
+    shrinks = isinstance(sparsity_weight, np.ndarray) or sparsity_weight
+    return shrink_and_clip(point - step_size * gradient, step_size * sparsity_weight if shrinks else None, box)
 
 
 def shrink_and_clip(values: Array, threshold: Array | float | None, box: Bounds) -> Array:
@@ -41,17 +45,65 @@ def one_point_gradient(loss: Array, direction: Array, delta: Array | float) -> A
     return direction.shape[-1] / delta * loss * direction
 
 
+@dataclass(eq=False, slots=True)
+class Feedback:
+    """What the newest report tells of its own round, whose loss was f = (s − cᵀμ)² + ρ‖⟨μ⟩‖².
+
+    Every array leads with the batch axis. λ‖μ‖₁ is not part of f, because `proximal_step` takes care of it.
+    """
+
+    obs: Observation
+    """The report, with the setpoint of the round that it describes."""
+    memo: Any
+    """The agent's `memo` from the round that sent the signals behind the report."""
+    delay_rounds: Array
+    """How many rounds later than on a perfect link this comes, (batch, 1)."""
+    usable: Array
+    """Whether a new report has come, (batch, 1). Where none has, the error, the loss and the gradient are 0."""
+    response: Array
+    """c, (batch, d), from the agent's `estimate_response`."""
+    read: Array
+    """Which entries of c were measured, (batch, d)."""
+    _mean: MeanSignal = field(repr=False)
+    _mean_weight: float = field(repr=False)
+
+    @property
+    def error_kw(self) -> Array:
+        """The setpoint minus the delivered power, (batch, 1)."""
+        return tracking_error(self.obs)
+
+    @property
+    def loss(self) -> Array:
+        """f, (batch, 1)."""
+        loss, mean = self.error_kw**2, self._mean
+        if self._mean_weight:
+            loss += self.usable * self._mean_weight * (np.vecdot(mean.total, mean.total)[:, None] / mean.rounds**2)
+        return loss
+
+    @property
+    def gradient(self) -> Array:
+        """∇f = −2c(s − cᵀμ) + (2ρ / t)⟨μ⟩, (batch, d). It is exact if every response was measured."""
+        gradient = -2.0 * self.error_kw * self.response
+        if self._mean_weight:
+            gradient += self.usable * self._mean.gradient(self.response, self._mean_weight)
+        return gradient
+
+
 @dataclass(eq=False)
 class CompositeDescent(BatchAgent):
-    """Holds the iterate μ_t and evaluates f_t = (s_t − c_tᵀμ)² + ρ‖⟨μ⟩_t‖² at the signals that were sent.
+    """Subclass this and write `take_step`, which moves `self.point`, (batch, d), by a round's `Feedback`.
 
-    A subclass lists its further arguments as fields, and writes `configure`, `decide` and `take_step`.
+    The point begins at 0, and `decide` sends it. If you override `decide`, you may set `self.memo` there to an array
+    that leads with the batch axis, such as a probe's direction. It comes back with that round's report, however late.
+    List your arguments as the fields of a dataclass, or write `__init__`. Keep an episode's state in `start`.
     """
 
     env: InitVar[Any]
     seed: InitVar[Seeds] = None
     mean_weight: Setting = None
     sparsity_weight: Setting = None
+
+    batched = True
 
     def __post_init__(self, env: Any, seed: Seeds) -> None:
         super().__init__(env, seed)
@@ -66,23 +118,44 @@ class CompositeDescent(BatchAgent):
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         self.point = np.zeros((self.batch, self.size))
         self.box = self.point + self.low, self.point + self.high
-        self.memo: Array | None = None  # `decide` may put here what `take_step` needs back with this round's report
-        self._mean = self._reported_mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
+        self.memo: Array | None = None
+        self._mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
         self._delayed: DelayedFeedback | None = None
 
+    def decide(self, obs: Observation) -> Array:
+        return self.point
+
+    def act(self, obs: Observation) -> Array:
+        self._sent = super().act(obs)
+        return self._sent.copy()
+
+    def amend(self, signal: Array, reached: Array) -> None:
+        self._sent = signal
+
     def learn(self, obs: Observation) -> None:
-        # Remembering past rounds takes as long as a step does, so it begins with the first report that needs it.
-        if self._delayed is None and (self._commands_are_late or "age" in obs or not _is_finite(obs)):
-            self._delayed = DelayedFeedback(self.task, self.batch)
-        self.take_step(self._delayed.pair(obs, self.memo) if self._delayed else Feedback(obs, self.memo))
+        report = self._paired(obs)
+        readings, read = _responses_read(self.task, report)
+        response = self.estimate_response(readings, read)
+        mean = self._mean
+        if self.mean_weight:
+            mean.add(self._sent.reshape(self.batch, -1).clip(self.low, self.high), response)
+            mean = self._delayed.past_mean(mean) if self._delayed else mean
+        before = self.point.copy() if self._delayed else None
+        self.take_step(Feedback(*report, response, read, mean, self.mean_weight))
+        if before is not None:
+            self.point = np.where(report.usable, self.point, before)
+
+    def estimate_response(self, readings: Array, read: Array) -> Array:
+        """Return c, (batch, d). By default it is the reading where there is one, and the nominal response elsewhere."""
+        return np.where(read, readings, self.task.nominal_response)
 
     def take_step(self, feedback: Feedback) -> None:
-        """Record the round just played, and take a step on what the feedback says about its own round."""
-        raise NotImplementedError
+        """Move `self.point`. It is called after every round, and a row that had no usable report is moved back."""
+        raise NotImplementedError(f"{type(self).__name__} must define take_step(self, feedback)")
 
-    def descend(self, feedback: Feedback, gradient: Array, step_size: Array | float, box: Bounds) -> None:
-        """Take the composite step, except where the feedback is not usable."""
-        self.point = proximal_step(self.point, gradient, step_size * feedback.usable, self.sparsity_weight, box)
+    def descend(self, gradient: Array, step_size: Array | float, box: Bounds | None = None) -> None:
+        """Take `proximal_step` from `self.point`, with the agent's λ, and by default within the signals' ranges."""
+        self.point = proximal_step(self.point, gradient, step_size, self.sparsity_weight, box or self.box)
 
     def shrunken_box(self, delta: Array | float) -> Bounds:
         """Return K^δ, from which a probe of length δ stays inside the box."""
@@ -93,26 +166,13 @@ class CompositeDescent(BatchAgent):
         normal = np.ascontiguousarray(self._normal.next()[:, entries])
         return normal / np.sqrt(np.vecdot(normal, normal))[:, None]
 
-    def record(self, sent: Array, response: Array) -> None:
-        """Count the signals of the round just played in ⟨μ⟩. Call it before `loss` or `gradient`."""
-        if self.mean_weight:
-            self._mean.add(sent, response)
-            if self._delayed:
-                self._reported_mean = self._delayed.past_mean(self._mean)
-
-    def loss(self, obs: Observation) -> Array:
-        """Return f_t, (batch, 1)."""
-        loss, mean = tracking_error(obs) ** 2, self._reported_mean
-        if self.mean_weight:
-            loss += self.mean_weight * (np.vecdot(mean.total, mean.total)[:, None] / mean.rounds**2)
-        return loss
-
-    def gradient(self, obs: Observation, response: Array) -> Array:
-        """Return ∇f_t = −2c_t(s_t − c_tᵀμ) + (2ρ / t)⟨μ⟩_t, (batch, d)."""
-        gradient = -2.0 * tracking_error(obs) * response
-        if self.mean_weight:
-            gradient += self._reported_mean.gradient(response, self.mean_weight)
-        return gradient
+    def _paired(self, obs: Observation) -> PairedReport:
+        # Remembering past rounds takes as long as a step does, so it begins with the first report that needs it.
+        if self._delayed is None and (self._commands_are_late or "age" in obs or not _is_finite(obs)):
+            self._delayed = DelayedFeedback(self.task, self.batch)
+        if self._delayed:
+            return self._delayed.pair(obs, self.memo)
+        return PairedReport(obs, self.memo, np.zeros((self.batch, 1)), np.ones((self.batch, 1), bool))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -135,8 +195,21 @@ class MixedDescent(CompositeDescent):
         return BanditStep(self.task, widths, default_chi, *given)
 
 
+def _responses_read(task: Task, report: PairedReport) -> tuple[Array, Array]:
+    """Return the measured responses, which are 0 where there is none, and where there is one. Each is (batch, d)."""
+    obs, shape = report.obs, (len(report.usable), len(task.nominal_response))
+    if "response" not in obs:
+        return np.zeros(shape), np.zeros(shape, bool)
+    readings = obs["response"].astype(float)
+    if task.feedback == "partial":
+        readings = np.full(shape, np.nan)
+        readings[:, last_loads(task.n_metered, task.n_loads, shape[1])] = obs["response"]
+    read = np.isfinite(readings) & report.usable
+    if "observed" in obs:  # one flag for all loads, or one for each
+        read &= np.tile(obs["observed"] > 0, shape[1] // obs["observed"].shape[1])
+    return np.where(read, readings, 0), read
+
+
 def _is_finite(obs: Observation) -> bool:
     """A quick test: a sum of products is finite only if every factor is."""
-    if not math.isfinite(np.vdot(obs["setpoint"], obs["delivered"])):
-        return False
-    return "response" not in obs or math.isfinite(np.vdot(obs["response"], obs["response"]))
+    return math.isfinite(np.vdot(obs["setpoint"], obs["delivered"]))

@@ -12,12 +12,11 @@ import numpy as np
 from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature, Regression
-from setpoint_gym.agents.oco.delayed_feedback import Feedback
-from setpoint_gym.agents.oco.descent import CompositeDescent, Setting, proximal_step
+from setpoint_gym.agents.oco.descent import CompositeDescent, Feedback, Setting, proximal_step
 from setpoint_gym.agents.oco.step_sizes import check_constants, optimistic_step
 from setpoint_gym.checks import Array
 from setpoint_gym.device_facts import device_facts
-from setpoint_gym.task import Task, last_loads
+from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 STRENGTH = Feature("kW delivered for each nominal kW", mean=1.0, spread=0.3)
@@ -43,7 +42,6 @@ class OptimisticCOGD(CompositeDescent):
 
     def configure(self) -> None:
         check_constants(step_size=self.step_size)
-        self._metered = last_loads(self.task.n_metered, self.task.n_loads, self.size)
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         super().start(obs, info)
@@ -55,31 +53,27 @@ class OptimisticCOGD(CompositeDescent):
         last_hint, self.hint = self.hint, self._hinter.hint(obs)
         moved = self.point + self.hint - last_hint
         stepped = proximal_step(moved, self._gradient, self._step, self.sparsity_weight, self.box)
-        self.point = self._sent = np.where(self._hinter.nominal.resting, 0, stepped)
+        self.point = self._intended = np.where(self._hinter.nominal.resting, 0, stepped)
         return self.point
 
     def amend(self, signal: Array, reached: Array) -> None:
-        self._sent = signal
+        super().amend(signal, reached)
+        self._intended = signal
 
     def learn(self, obs: Observation) -> None:
         self._hinter.forecaster.update(obs)
-        self.memo = self._hinter.nominal_kw(self._sent)
+        self.memo = self._hinter.nominal_kw(self._intended)
         super().learn(obs)
 
     def take_step(self, feedback: Feedback) -> None:
-        response = self._known_response(feedback.obs)
-        self.record(self._sent, response)
-        self._gradient = self.gradient(feedback.obs, response)
+        response = feedback.response
+        self._gradient = feedback.gradient
         step_size = self.step_size or optimistic_step(self.task, self._hinter.nominal, response, feedback.delay_rounds)
         self._step = np.where(feedback.usable, step_size, 0)
         self._hinter.fit_strength(feedback)
 
-    def _known_response(self, obs: Observation) -> Array:
-        """Return c_t, (batch, d): measured where the report shows it, and nominal elsewhere."""
-        response = self._hinter.nominal.response
-        if "response" in obs:
-            response[:, self._metered] = np.where(obs.get("observed", 1), obs["response"], response[:, self._metered])
-        return response
+    def estimate_response(self, readings: Array, read: Array) -> Array:
+        return np.where(read, readings, self._hinter.nominal.response)
 
 
 class Hinter:
@@ -87,15 +81,14 @@ class Hinter:
 
     def __init__(self, task: Task, batch: int) -> None:
         self._task = task
-        self.nominal, self.forecaster = Nominal(task, batch), Forecaster(batch, task.setpoint_scale)
-        self._delay_shares = task.link.command_delay_shares(task.step_seconds)[: task.horizon, None]
+        self.nominal, self.forecaster = Nominal(task, batch), Forecaster(task, batch)
         offset = Feature("kW delivered unasked", mean=0.0, spread=0.3 * task.setpoint_scale)
         self._fit = Regression.on([STRENGTH, offset], batch, 0.05 * task.setpoint_scale, MEMORY_ROUNDS)
 
     def hint(self, obs: Observation) -> Array:
         """Return h, (batch, d), for the setpoint that the coming round's commands will meet when they arrive."""
         self.nominal.follow(obs)
-        target_kw = self.forecaster.predict(obs, len(self._delay_shares)) @ self._delay_shares
+        target_kw = self.forecaster.predict_on_arrival(obs)
         level = self.nominal.signal_for(target_kw / self._fit.weights[:, :1].clip(*STRENGTH_LIMITS))
         return np.where(self.nominal.resting, 0, level).clip(self._task.action_space.low, self._task.action_space.high)
 

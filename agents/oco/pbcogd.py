@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.oco.delayed_feedback import Feedback
-from setpoint_gym.agents.oco.descent import MixedDescent, Setting, one_point_gradient
+from setpoint_gym.agents.oco.descent import Feedback, MixedDescent, Setting, one_point_gradient
 from setpoint_gym.agents.oco.step_sizes import BANDIT_CHI, full_chi
 from setpoint_gym.checks import Array
 from setpoint_gym.feedback import DEFAULT_N_OBSERVED, check_n_observed
@@ -47,23 +46,25 @@ class PBCOGD(MixedDescent):
 
     def decide(self, obs: Observation) -> Array:
         self.memo = self.draw_direction(self._hidden)
-        self._sent = self.point.copy()
-        self._sent[:, self._hidden] += self.delta * self.memo
-        return self._sent
+        signal = self.point.copy()
+        signal[:, self._hidden] += self.delta * self.memo
+        return signal
+
+    def estimate_response(self, readings: Array, read: Array) -> Array:
+        response = super().estimate_response(readings, read)
+        response[:, self._hidden] = self.task.nominal_response[self._hidden]  # full feedback shows these too
+        return response
 
     def take_step(self, feedback: Feedback) -> None:
-        measured = feedback.obs["response"].take(self._read, axis=1).astype(float)
-        response = np.tile(self.task.nominal_response, (self.batch, 1))
-        response[:, self._metered] = measured
-        self.record(self._sent, response)
-        gradient = self.gradient(feedback.obs, response)
-        gradient[:, self._hidden] = one_point_gradient(self.loss(feedback.obs), feedback.memo, self.delta)
+        measured = feedback.response.take(self._metered, axis=1)
+        gradient = feedback.gradient
+        gradient[:, self._hidden] = one_point_gradient(feedback.loss, feedback.memo, self.delta)
         step_size = np.full(gradient.shape, self.step_size_bandit)
         step_size[:, self._metered] = self._full.capped(self.step_size_full, measured, feedback.delay_rounds)
-        self.descend(feedback, gradient, step_size, self._box)
+        self.descend(gradient, step_size, self._box)
 
     def _choose_meters(self) -> None:
-        """Split the action's entries into `_metered` and `_hidden`. `_read` finds the former in a report."""
+        """Split the action's entries into `_metered` and `_hidden`."""
         n_loads, n_shown = self.task.n_loads, self.task.n_metered
         if self.n_observed is None:
             self.n_observed = self.task.n_observed or min(DEFAULT_N_OBSERVED, max(1, n_loads - 1))
@@ -72,7 +73,5 @@ class PBCOGD(MixedDescent):
             raise ValueError(
                 f"n_observed={self.n_observed} must be at most the {n_shown} loads that the environment meters"
             )
-        entries_per_load = self.size // n_loads
         self._metered = last_loads(self.n_observed, n_loads, self.size)
         self._hidden = np.setdiff1d(np.arange(self.size), self._metered)
-        self._read = last_loads(self.n_observed, n_shown, n_shown * entries_per_load)

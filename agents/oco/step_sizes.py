@@ -24,6 +24,8 @@ BANDIT_CHI = 5.5e4
 LOSS_BOUND_FACTOR = 4040.0
 LARGEST_LOOP_GAIN = 0.8  # a full-feedback step diverges from η‖c‖² = 1
 OPTIMISTIC_LOOP_GAIN = 0.2  # the hint follows the setpoint, so the step only has to mend what the hint gets wrong
+SELECTING_LOOP_GAIN = 0.7  # under a sparsity penalty the step also picks the loads, and that has to be quick
+LEAST_SQUARED_LEVEL = 0.03  # near a forecast of 0, the error says little about the shares
 WATER_HEATER_SHARE = 0.3  # water heaters soon fill up, so only this share of their room above lasts
 
 
@@ -74,6 +76,17 @@ def optimistic_step(task: Task, nominal: Nominal, response: Array, delay_rounds:
     return OPTIMISTIC_LOOP_GAIN / (noise_penalty(task) * (2 * delay_rounds + 1) * squared_norm * asymmetry)
 
 
+def policy_step(task: Task, sparsity_weight: float, level: Array, response: Array, delay_rounds: Array) -> Array:
+    """Return η = 0.2 / ((2τ + 1)·‖c‖²·max(u², 1)), (batch, 1), with the larger of the nominal c and `response`.
+
+    On a linear fleet with λ > 0, it is the normalised step 0.7 / ((2τ + 1)·‖c‖²·max(u², 0.03)).
+    """
+    selects = sparsity_weight > 0 and not task.traits.overrides_signal
+    gain, least = (SELECTING_LOOP_GAIN, LEAST_SQUARED_LEVEL) if selects else (OPTIMISTIC_LOOP_GAIN, 1)
+    squared_norm = np.maximum(np.vecdot(response, response), task.nominal_response @ task.nominal_response)[:, None]
+    return gain / (noise_penalty(task) * (2 * delay_rounds + 1) * squared_norm * np.maximum(level**2, least))
+
+
 @dataclass(frozen=True)
 class FullStep:
     """η = χ·√(4N) / (G·√rounds), or `step_size`. With no constant given, η is capped."""
@@ -102,9 +115,6 @@ class FullStep:
         if self.chi or self.gradient_bound or self.step_size:
             return step_size
         largest_gain = self._largest_prompt_gain / (2 * delay_rounds + 1)
-        is_plain = isinstance(step_size, float) and isinstance(largest_gain, float)
-        if is_plain and step_size * np.vdot(response, response) < largest_gain:
-            return step_size  # the usual case on a single environment, where a plain number is faster
         return np.minimum(step_size, largest_gain / np.maximum(np.vecdot(response, response)[:, None], 1e-30))
 
     @cached_property

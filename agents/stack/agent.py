@@ -33,7 +33,7 @@ class PriorityStack(Dispatcher):
         self.signal_step = signal_step
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
-        self._forecaster = Forecaster(self.batch, self.task.setpoint_scale)
+        self._forecaster = Forecaster(self.task, self.batch)
         self._stack = (
             SwitchStack(self.task, self.batch)
             if device_facts(self.task).switching

@@ -32,7 +32,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     "agents.charge_stack": ("agents.stack.charge_stack", "agents.stack.car_model"),
     "agents.cogd": ("agents.oco.cogd",),
     "agents.descent": ("agents.oco.descent",),
-    "agents.forecast": ("agents.estimation.forecast",),
+    "agents.forecast": (
+        "compat.forecast",
+        "agents.estimation.forecast",
+    ),
     "agents.integral": ("compat.constants",),
     "agents.kalman": ("agents.kalman.agent", "agents.kalman.learners"),
     "agents.pbcogd": ("agents.oco.pbcogd",),

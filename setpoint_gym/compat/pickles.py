@@ -39,7 +39,6 @@ RENAMED_ATTRIBUTES: dict[str, str] = {
     "Tracker._lesson": "_sample",
     "CompositeDescent.trial": "memo",
     "CompositeDescent._pairing": "_delayed",
-    "CompositeDescent._lessons_mean": "_reported_mean",
     "BeliefStack.beliefs": "filter",
     "ParticleFilter.variants": "particles",
     "ParticleFilter.rules": "model",
@@ -66,6 +65,9 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     "Dispatcher._misses": 0,
     "Dispatcher._earlier_misses": 0,
     "Forecaster._capacity_kw": None,
+    "Forecaster._delay_shares": np.ones((1, 1)),  # the two classes that ask for them are converted below
+    "CompositeDescent._sent": lambda agent: agent.point,
+    "OptimisticCOGD._intended": lambda agent: agent._sent,
     "MeteredMoves._doubted": 0.0,
     "Tracker.noise_share": 0.0,
     "Tracker._gain_tuning": lambda tracker: _today("agents.estimation.filter_gain.GainTuning")(),
@@ -89,6 +91,10 @@ def _name_the_filter_gain(tracker: Any) -> None:
     tracker._state = tracker._state.view(_today("agents.estimation.tracker._STATE"))
 
 
+def _hand_over_delays(owner: Any, forecaster: Any) -> None:
+    forecaster._delay_shares = vars(owner).pop("_delay_shares", forecaster._delay_shares)
+
+
 def _name_the_memos(delayed: Any) -> None:
     if "trial" in delayed._histories:
         delayed._histories["memo"] = delayed._histories.pop("trial")
@@ -102,6 +108,8 @@ def _name_fields_as_today(particle_filter: Any) -> None:
 
 
 CONVERSIONS: dict[str, Callable[[Any], None]] = {
+    "OpenLoop": lambda agent: _hand_over_delays(agent, agent._forecaster),
+    "Hinter": lambda hinter: _hand_over_delays(hinter, hinter.forecaster),
     "Tracker": _name_the_filter_gain,
     "DelayedFeedback": _name_the_memos,
     "ParticleFilter": _name_fields_as_today,

@@ -55,7 +55,7 @@ def test_the_nominal_range_follows_the_weather():
 
 
 def test_the_forecast_follows_the_capacity_and_takes_its_return_for_no_trend():
-    forecaster, forecasts = Forecaster(1, 10.0), []
+    forecaster, forecasts = Forecaster(gym.make("SetpointTCL-bandit-v0", setpoint=10).unwrapped.task), []
     for capacity_kw in [10.0] * 5 + [40.0] * 5 + [0.0] * 5 + [20.0] * 5:
         forecasts.append(forecaster.predict({"capacity_kw": np.array([[capacity_kw]])}).item())
         forecaster.update({"setpoint": np.array([[0.5 * capacity_kw]])})

@@ -64,7 +64,10 @@ def test_the_regression_nears_least_squares_as_data_come():
 
 
 def test_a_sinusoid_is_forecast_several_rounds_ahead():
-    forecaster, wave = Forecaster(1, 10.0), 10 * np.sin(0.1 * np.arange(304))
+    forecaster, wave = (
+        Forecaster(gym.make("SetpointTCL-bandit-v0", setpoint=10).unwrapped.task),
+        10 * np.sin(0.1 * np.arange(304)),
+    )
     for value in wave[:300]:
         forecaster.update(obs := {"setpoint": np.array([[value]])})
     assert_allclose(forecaster.predict(obs, 4)[0], wave[300:], atol=0.05)

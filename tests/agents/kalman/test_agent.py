@@ -39,7 +39,8 @@ def test_totals_alone_reveal_each_response_and_the_noise():
 
 @pytest.mark.parametrize("period", [15, 63, 400])
 def test_the_forecast_beats_the_last_value_on_any_sinusoid(period):
-    setpoints, forecaster, forecasts = 3 + 10 * np.sin(2 * np.pi * np.arange(300) / period), Forecaster(1, 13), []
+    setpoints, forecasts = 3 + 10 * np.sin(2 * np.pi * np.arange(300) / period), []
+    forecaster = Forecaster(gym.make("SetpointTCL-bandit-v0", setpoint=13).unwrapped.task)
     for setpoint in setpoints:
         forecasts.append(forecaster.predict({}).item())
         forecaster.update({"setpoint": np.array([[setpoint]])})
