@@ -128,13 +128,25 @@ class Controls:
         self._delivered = np.where(report.usable, obs["delivered"] / self._power, self._delivered)
         if self._past:
             self._past.add(self._level / self._unit, self._delivered, report)
-        seen = obs.get("observed", np.ones((self._batch, 1))) * report.usable
-        self._rounds_seen += seen
-        for key, latest in self._latest.items():
-            weight = seen / (self._rounds_seen.clip(1, readings_averaged(self._task)) if key == "response" else 1)
-            latest += weight * np.where(np.isfinite(obs[key]), obs[key] - latest, 0)
+        if self._readings:
+            self._take_readings(obs, obs.get("observed", 1) * report.usable > 0)
         self._follow_context(obs)
         return self._inputs(obs)
+
+    def _take_readings(self, obs: Observation, seen: Array) -> None:
+        """Update the loads that were read. One that has never been read counts as the mean of the others."""
+        blocks = self._batch, -1, self._task.n_metered  # the paper's EVs have two blocks of responses
+        readings = {key: obs[key].reshape(blocks) for key in self._readings}
+        seen = seen & np.isfinite(np.hstack(list(readings.values()))).any(axis=1)
+        self._rounds_seen = self._rounds_seen + seen
+        known = self._rounds_seen[:, None] > 0
+        for key, fresh in readings.items():
+            latest = self._latest[key].reshape(blocks)
+            weight = seen / (self._rounds_seen.clip(1, readings_averaged(self._task)) if key == "response" else 1)
+            latest += weight[:, None] * np.where(np.isfinite(fresh), fresh - latest, 0)
+            if not known.all():
+                mean = latest.sum(axis=2, where=known, keepdims=True) / known.sum(axis=2, keepdims=True).clip(1)
+                np.copyto(latest, mean, where=~known)
 
     def signal(self, outputs: Array) -> Array:
         """Return the signals (batch, d) for outputs in [−1, 1]."""

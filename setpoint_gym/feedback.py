@@ -20,6 +20,9 @@ DEFAULT_BANDIT_PROBABILITY = 0.9
 class Full:
     """Every load is metered in every round. The other types narrow this one."""
 
+    n_polled: Array | None = None
+    """Under polled feedback, how many loads were read in the round just played, (batch,)."""
+
     def __init__(self, task: Task) -> None:
         if task.feedback != "full":
             raise ValueError(f"this environment already has {task.feedback} feedback; wrap env.unwrapped instead")
@@ -88,20 +91,16 @@ class Bernoulli(Full):
         info = {"bandit_rounds": self._bandit_left + self._opening.count(False)}
         self._uniform = random_blocks(rngs, "random", 1)
         self._round = 0
-        self._observed, self._observed_next = np.zeros(len(rngs), bool), self._is_full(1)
-        self._under_way: deque[Array] = deque(maxlen=self.task.link.meter_delay_rounds(self.task.step_seconds) + 1)
+        self._observed, self._observed_next = _ReadInShownReport(self.task, (len(rngs), 1)), self._is_full(1)
         return info
 
     def show(self, observation: Observation, round_: int) -> Observation:
         while self._round < round_:
             self._round += 1
-            self._under_way.append(self._observed_next)
+            self._observed.add_round(self._observed_next[:, None], observation)
             self._observed_next = self._is_full(self._round + 1)
-            # A report has just arrived if it is as old as the oldest round that was under way.
-            arrived = np.ravel(observation.get("age", 0)) == len(self._under_way) - 1
-            self._observed = np.where(arrived, self._under_way[0], self._observed)
         shape = observation["progress"].shape
-        observed = self._observed.reshape(shape)
+        observed = self._observed.mask.reshape(shape)
         # Multiplying by 0 would leave the hidden value's sign on the zero.
         shown = {key: np.where(observed, observation[key], np.float32(0)) for key in self._per_load}
         shown["observed"] = observed.astype(np.float32)
@@ -115,6 +114,94 @@ class Bernoulli(Full):
         bandit = self._uniform.next()[:, 0] * rounds_left < self._bandit_left
         self._bandit_left = self._bandit_left - bandit
         return ~bandit
+
+
+class Polled(Full):
+    """The total is metered, and `n_observed` loads are read in each round: in turn, or those that `poll` names.
+
+    `observed` is 1 for the loads that were read in the report that is shown, however late. The others' readings are 0.
+    """
+
+    def __init__(self, task: Task, n_observed: int) -> None:
+        super().__init__(task)
+        check_n_observed(n_observed, task.n_loads)
+        flags = {"observed": spaces.Box(0, 1, (task.n_loads,), np.float32)}
+        self._publish("polled", self._boxes | flags, n_observed=int(n_observed))
+
+    def begin(self, streams: Streams) -> dict[str, Array]:
+        self._observed = _ReadInShownReport(self.task, (len(streams), self.task.n_loads))
+        self._round = 0
+        self._asked: dict[int, Array] = {}  # by sub-environment
+        return {}
+
+    def poll(self, loads: Any, batch: int | None = None) -> None:
+        """Name the loads to read in the coming round. In a `batch`, `loads` may have a row for each sub-environment.
+
+        A row that is None is read in turn.
+        """
+        loads = loads.tolist() if hasattr(loads, "tolist") else loads
+        if not (batch and isinstance(loads, list | tuple) and not all(map(np.isscalar, loads))):
+            self._asked = dict.fromkeys(range(batch or 1), checked_poll(loads, self.task))
+        elif len(loads) == batch:
+            self._asked = {at: checked_poll(row, self.task) for at, row in enumerate(loads) if row is not None}
+        else:
+            raise ValueError(f"poll got {len(loads)} rows for {batch} sub-environments; give a row for each")
+
+    def show(self, observation: Observation, round_: int) -> Observation:
+        if self._round < round_:
+            self._round = round_
+            read = np.zeros(self._observed.mask.shape, bool)
+            read[:, loads_in_turn(self.task, round_)] = True
+            for at, loads in self._asked.items():
+                read[at] = False
+                read[at, loads] = True
+            self._asked, self.n_polled = {}, read.sum(axis=1)
+            self._observed.add_round(read, observation)
+        observed = self._observed.mask.reshape(*observation["progress"].shape[:-1], -1)
+        shown = {"observed": observed.astype(np.float32)}
+        for key in self._per_load:
+            values = observation[key]
+            read = np.tile(observed, values.shape[-1] // self.task.n_loads)  # the paper's EVs have two responses each
+            shown[key] = np.where(read, values, np.float32(0))
+        return observation | shown
+
+
+class _ReadInShownReport:
+    """Sends what was read in each round along with its report, so that `mask` is that of the report which is shown."""
+
+    def __init__(self, task: Task, shape: tuple[int, int]) -> None:
+        self.mask = np.zeros(shape, bool)
+        self._under_way: deque[Array] = deque(maxlen=task.link.meter_delay_rounds(task.step_seconds) + 1)
+
+    def add_round(self, read: Array, observation: Observation) -> None:
+        self._under_way.append(read)
+        # A report has just arrived if it is as old as the oldest round that was under way.
+        arrived = np.reshape(observation.get("age", 0), (-1, 1)) == len(self._under_way) - 1
+        self.mask = np.where(arrived, self._under_way[0], self.mask)
+
+
+def loads_in_turn(task: Task, round_: int) -> Array:
+    """Return the loads that are read in that round, from 1, unless others are polled. Each report takes the next."""
+    count, earlier_reports = task.n_observed or 0, (round_ - 1) // task.link.meter_interval_rounds(task.step_seconds)
+    return (earlier_reports * count + np.arange(count)) % task.n_loads
+
+
+def checked_poll(loads: Any, task: Task) -> Array:
+    """Return the loads to read as an array of indices, or say what is wrong with them."""
+    try:
+        indices = np.asarray(sorted(loads) if isinstance(loads, set) else loads)
+    except (TypeError, ValueError):
+        indices = np.array(None)
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
+        raise ValueError(f"the loads to read must be a list of whole numbers, such as [0, 7], not {loads!r:.60}")
+    listed = indices.tolist()
+    if len(listed) > (task.n_observed or 0):
+        raise ValueError(f"{len(listed)} loads are to be read, but n_observed={task.n_observed} is the most in a round")
+    if listed and not 0 <= min(listed) <= max(listed) < task.n_loads:
+        raise ValueError(f"the loads to read must be indices from 0 to {task.n_loads - 1}, not {listed!r:.60}")
+    if len(set(listed)) < len(listed):
+        raise ValueError(f"the loads to read must be distinct, but {listed!r:.60} names one twice")
+    return indices.astype(int)
 
 
 def check_n_observed(n_observed: int, n_loads: int) -> None:

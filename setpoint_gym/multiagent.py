@@ -17,8 +17,6 @@ from setpoint_gym.wrappers import task_of
 require("pettingzoo", "multiagent")
 from pettingzoo import ParallelEnv  # noqa: E402 (after the check that explains a missing extra)
 
-SHARED_KEYS = (*AGGREGATE_KEYS, "observed", "observed_next")
-
 
 def parallel_env(env_id: str, *, same_spaces: bool = False, **make_kwargs: Any) -> "LoadAgents":
     """Return `gym.make(env_id, **make_kwargs)` as a PettingZoo `ParallelEnv`.
@@ -40,6 +38,7 @@ class LoadAgents(ParallelEnv):
     ## Observation
     The keys that describe the whole fleet, and the load's own readings if the feedback type meters it. They come over
     the same link as the aggregator's. `state()` is the aggregator's whole observation, flattened.
+    Under polled feedback, `observed` is the load's own flag.
     """
 
     def __init__(self, env: gym.Env) -> None:
@@ -80,6 +79,10 @@ class LoadAgents(ParallelEnv):
             self.agents = []
         return self._show(observation), *map(self._for_each, (reward, terminated, truncated, info))
 
+    def poll(self, loads: Any) -> None:
+        """Under polled feedback, name the loads to read in the coming round, by their indices."""
+        self.env.get_wrapper_attr("poll")(loads)
+
     def state(self) -> Array:
         if self._observation is None:
             raise NoEpisodeError("there is no state yet; call reset()")
@@ -93,8 +96,9 @@ class LoadAgents(ParallelEnv):
 
     def _visible_entries(self, index: int) -> dict[str, slice]:
         task = self.task
-        entries = {key: slice(None) for key in task.observation_space if key in SHARED_KEYS}
-        meter = index - (task.n_loads - task.n_metered)  # the metered loads are the last ones
+        shared = AGGREGATE_KEYS + (("observed", "observed_next") if task.feedback == "bernoulli" else ())
+        entries = {key: slice(None) for key in task.observation_space if key in shared}
+        meter = index - (task.n_loads - task.n_metered)  # partial feedback meters the last loads
         if meter >= 0:
             entries |= {key: slice(meter, None, task.n_metered) for key in task.observation_space if key not in entries}
         return entries

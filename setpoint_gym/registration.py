@@ -24,8 +24,9 @@ FEEDBACK: dict[str, tuple[type[rules.Full], Any, dict[str, Any]]] = {
         wrappers.BernoulliFeedback,
         {"bandit_probability": rules.DEFAULT_BANDIT_PROBABILITY},
     ),
+    "polled": (rules.Polled, wrappers.PolledFeedback, {"n_observed": rules.DEFAULT_N_OBSERVED}),
 }
-FEEDBACK_ARGUMENTS = [name for _, _, defaults in FEEDBACK.values() for name in defaults]
+FEEDBACK_ARGUMENTS = list({name: None for _, _, defaults in FEEDBACK.values() for name in defaults})
 
 
 def env_id(fleet: str, feedback: str) -> str:

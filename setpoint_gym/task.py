@@ -44,7 +44,7 @@ class Task:
     fleet: str
     """The fleet's name, such as "TCL". It is a label: act on `traits` and `device` instead."""
     feedback: str
-    """"full", "bandit", "partial" or "bernoulli"."""
+    """"full", "bandit", "partial", "bernoulli" or "polled"."""
     observation_space: spaces.Dict
     """Of one environment, also where the agent plays a vector environment. So is `action_space`."""
     action_space: spaces.Box
@@ -65,7 +65,7 @@ class Task:
     """Settings that the aggregator agreed with all its customers, such as the comfort band."""
     preview: int = 0
     n_observed: int | None = None
-    """Under partial feedback, how many loads are metered."""
+    """Under partial feedback, how many loads are metered. Under polled feedback, how many are read in a round."""
     bandit_probability: float | None = None
     """Under Bernoulli feedback, p."""
     traits: Traits = Traits()
@@ -87,6 +87,7 @@ class Task:
         """Summarise what someone who writes an agent needs. `repr` has every value."""
         up_kw, down_kw = self.nominal_range_kw
         metered = f" of {self.n_observed} loads" if self.n_observed else ""
+        metered += " a round" if self.feedback == "polled" else ""
         chance = "" if self.bandit_probability is None else f", bandit with probability {self.bandit_probability:g}"
         weights = {name: value for name, value in vars(self).items() if name.endswith("_weight") and value}
         link = {name: value for name, value in self.link.items() if np.any(value)}
@@ -115,7 +116,7 @@ class Task:
     def reading_keys(self) -> list[str]:
         """The keys of the observation that have an entry for each metered load."""
         shared = REPORT_KEYS + (CONTEXT_KEYS if self.context else ())
-        flags = ("observed", "observed_next") if self.feedback == "bernoulli" else ()
+        flags = ("observed", "observed_next") if self.feedback in ("bernoulli", "polled") else ()
         return [key for key in self.observation_space if key not in shared + flags]
 
     nominal_baseline_kw: float | None = None
@@ -123,8 +124,10 @@ class Task:
 
     @property
     def n_metered(self) -> int:
-        """How many loads ever show their own readings. They are the last ones."""
-        return 0 if self.feedback == "bandit" else self.n_observed or self.n_loads
+        """How many loads ever show their own readings. Under partial feedback they are the last ones."""
+        if self.feedback == "partial" and self.n_observed:
+            return self.n_observed
+        return 0 if self.feedback == "bandit" else self.n_loads
 
 
 def _range_text(low: Array, high: Array) -> str:

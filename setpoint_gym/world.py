@@ -38,6 +38,8 @@ class World:
     setpoint: Array
     delivered: Array
     objective: Array
+    n_polled: Array | None = None
+    """How many loads were read in that round, (batch,), if the feedback is polled. Its wrapper sets this."""
     _commands: Commands | None
     _meter: Meter | None
     _capacities: Rounds | None

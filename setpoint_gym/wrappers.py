@@ -1,6 +1,7 @@
 """Wrappers: one for each feedback type, and those that give a learner a smaller problem."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +15,15 @@ from gymnasium.wrappers import TimeLimit
 
 from setpoint_gym.checks import Array, check_count
 from setpoint_gym.controls import Controls
-from setpoint_gym.feedback import DEFAULT_BANDIT_PROBABILITY, DEFAULT_N_OBSERVED, Bandit, Bernoulli, Full, Partial
+from setpoint_gym.feedback import (
+    DEFAULT_BANDIT_PROBABILITY,
+    DEFAULT_N_OBSERVED,
+    Bandit,
+    Bernoulli,
+    Full,
+    Partial,
+    Polled,
+)
 from setpoint_gym.streams import Seeds
 from setpoint_gym.task import Task
 from setpoint_gym.vector import SetpointVectorEnv, Step, join_batch, split_batch
@@ -102,10 +111,38 @@ class BernoulliFeedback(_Feedback):
         super().__init__(env, Bernoulli, bandit_probability=bandit_probability)
 
 
-class VectorFeedback(VectorWrapper):
+class PolledFeedback(_Feedback):
+    """Show the total and `n_observed` loads in each round: in turn, or those that `poll` names."""
+
+    _rule: Polled
+
+    def __init__(self, env: gym.Env, n_observed: int = DEFAULT_N_OBSERVED) -> None:
+        super().__init__(env, Polled, n_observed=n_observed)
+
+    def poll(self, loads: Any) -> None:
+        """Name the loads to read in the coming round: at most `n_observed` distinct indices."""
+        self._rule.poll(loads)
+
+    def observation(self, observation: Observation) -> Observation:
+        shown = super().observation(observation)
+        self._world.n_polled = self._rule.n_polled
+        return shown
+
+
+class _VectorWrapper(VectorWrapper):
+    def get_wrapper_attr(self, name: str) -> Any:
+        """Return that attribute of the outermost layer that has it. Gymnasium gives only single environments this."""
+        layer: Any = self
+        while not hasattr(layer, name) and hasattr(layer, "env"):
+            layer = layer.env
+        return getattr(layer, name)
+
+
+class VectorFeedback(_VectorWrapper):
     """Apply a rule of `setpoint_gym.feedback` to a `SetpointVectorEnv`: `VectorFeedback(env, Partial, n_observed=5)`.
 
     Gymnasium's `VectorObservationWrapper` would refuse same-step resets.
+    With the rule `Polled` it has `poll(loads)`, which takes indices for all sub-environments, or a row for each.
     """
 
     def __init__(self, env: VectorEnv, rule: type[Full], **settings: Any) -> None:
@@ -116,6 +153,8 @@ class VectorFeedback(VectorWrapper):
         self.task = self._rule.task
         self.single_observation_space = self.task.observation_space
         self.observation_space = batch_space(self.task.observation_space, self.num_envs)
+        if isinstance(self._rule, Polled):
+            self.poll = partial(self._rule.poll, batch=self.num_envs)
 
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
@@ -133,7 +172,9 @@ class VectorFeedback(VectorWrapper):
         if self._world.round == 0:
             self._info = self._rule.begin(self._world.streams)
         self._put_info(info)
-        return self._rule.show(observation, self._world.round)
+        shown = self._rule.show(observation, self._world.round)
+        self._world.n_polled = self._rule.n_polled
+        return shown
 
     def _put_info(self, info: dict[str, Any]) -> None:
         for key, value in self._info.items():
@@ -216,7 +257,7 @@ class CompactControl(gym.Wrapper, RecordConstructorArgs):
         return self._controls.observe(join_batch([observation]))[0], reward, terminated, truncated, info
 
 
-class VectorCompactControl(VectorWrapper):
+class VectorCompactControl(_VectorWrapper):
     """`CompactControl` for the environments of `gym.make_vec`."""
 
     def __init__(self, env: VectorEnv, recent_rounds: int | None = None) -> None:

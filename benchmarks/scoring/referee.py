@@ -68,6 +68,8 @@ class Referee:
         readings = sum(observation[key].shape[-1] for key in self._per_load if key in observation)
         # `observed` comes through the link, late or never. Last round's `observed_next` says what was sent.
         metered = observation.get("observed", 1) if self._metered is None else self._metered
+        if world.n_polled is not None:
+            readings, metered = readings // n_loads, world.n_polled
         reports = world.round % self._meter_interval == 0
         sums["numbers_reported"] += reports * (1 + readings * np.ravel(metered).astype(float))
         self._metered = copy(observation.get("observed_next"))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from setpoint_gym.wrappers import CompactControl, SharedSignal, VectorCompactControl
 
-IDS = ["SetpointEV-partial-v0", "SetpointTCLField-bernoulli-v0", "SetpointTCLPilot-bandit-v0"]
+IDS = ["SetpointEV-partial-v0", "SetpointTCLField-bernoulli-v0", "SetpointTCLPilot-bandit-v0", "SetpointEV-polled-v0"]
 SMALL = {"n_loads": 12, "horizon": 6}
 
 

@@ -33,9 +33,9 @@ def test_it_shows_the_keys_of_its_feedback_type_and_zeros_at_reset(env_id):
     fleet, feedback = ENV_IDS[env_id]
     obs, info = gym.make(env_id).reset(seed=0)
     per_load = set() if feedback == "bandit" else {"response", "load_state"} | READINGS.get(fleet, set())
-    flags = {"observed", "observed_next"} if feedback == "bernoulli" else set()
+    flags = {"bernoulli": {"observed", "observed_next"}, "polled": {"observed"}}.get(feedback, set())
     assert set(obs) == AGGREGATE | per_load | flags | ({"age"} if "Pilot" in fleet else set())
-    assert set(info) == ({"bandit_rounds"} if flags else set())
+    assert set(info) == ({"bandit_rounds"} if feedback == "bernoulli" else set())
     assert not any(value.any() for key, value in obs.items() if key != "observed_next")
 
 
