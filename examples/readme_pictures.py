@@ -1,8 +1,9 @@
 """Draw the README's pictures into docs/.
 
-Two of them come from the folders that `make leaderboard` writes. Without those, it plays the episodes that they need.
+Three of them come from the folders that `make leaderboard` writes. Without those, it plays the episodes that they need.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,10 +11,13 @@ from tempfile import TemporaryDirectory
 from matplotlib.figure import Figure
 
 from setpoint_gym.benchmarks import load_suite, run_suite, trace
+from setpoint_gym.benchmarks.plan.suite import Run
 from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.plots import canvas
+from setpoint_gym.benchmarks.report.plots.communication import draw_communication
 from setpoint_gym.benchmarks.report.plots.palette import BUILT_IN
 from setpoint_gym.benchmarks.report.plots.sweeps import draw_sweep
+from setpoint_gym.benchmarks.report.studies.communication import by_agent_and_world, communication_rows
 from setpoint_gym.benchmarks.results.store import ResultFolder
 from setpoint_gym.benchmarks.results.tables import Results
 
@@ -35,7 +39,7 @@ def tracking() -> Figure:
 
 
 def loss_against(argument: str, suite: str, titles: dict[str, str]) -> Figure:
-    overview = Overview(results_of(suite, argument, titles))
+    overview = Overview(results_of(suite, lambda run: run.case.env in titles and argument in run.swept))
     sweeps = {each.points["env"].iloc[0]: each for each in overview.sweeps if each.argument == argument}
     cases = {title: sweeps[env_id] for env_id, title in titles.items()}
     return canvas.case_panels(
@@ -43,11 +47,18 @@ def loss_against(argument: str, suite: str, titles: dict[str, str]) -> Figure:
     )
 
 
-def results_of(name: str, argument: str, env_ids: dict[str, str]) -> Results:
+def feedback() -> Figure:
+    results = results_of("feedback", lambda run: run.case.world == "TCLDrift")
+    rows = by_agent_and_world(communication_rows(results))["kalman on TCLDrift"]
+    title = "kalman on 100 air conditioners whose customers come and go (lower is better)"
+    return canvas.case_panels({title: rows}, draw_communication, 3.6)
+
+
+def results_of(name: str, is_needed: Callable[[Run], bool]) -> Results:
     if (folder := ROOT / "results" / "leaderboard" / name).exists():
         return Results.of(ResultFolder(folder))
     suite = load_suite(name)
-    runs = tuple(run for run in suite.runs if run.case.env in env_ids and argument in run.swept)
+    runs = tuple(filter(is_needed, suite.runs))
     with TemporaryDirectory() as out:
         run_suite(replace(suite, runs=runs), out)
         return Results.of(ResultFolder(out))
@@ -56,6 +67,7 @@ def results_of(name: str, argument: str, env_ids: dict[str, str]) -> Results:
 if __name__ == "__main__":
     figures = {
         "tracking": tracking(),
+        "feedback": feedback(),
         "delay": loss_against("meter_delay_seconds", "link", FLEETS),
         "metering": loss_against("bandit_probability", "feedback", HOUSES),
     }
