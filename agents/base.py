@@ -32,14 +32,14 @@ class Agent:
     feedback_types: ClassVar[Iterable[str]] = tuple(FEEDBACK)
     """The feedback types that the agent can play. It refuses the others."""
     batched: ClassVar[bool] = False
-    """Whether `reset`, `act` and `update` take a vector environment's whole batch."""
+    """Whether `reset`, `act`, `choose_meters` and `update` take a vector environment's whole batch."""
 
     _given: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
         if isinstance(cls.feedback_types, str):  # as in ("full"), which lacks the comma of a tuple
             cls.feedback_types = tuple(re.findall(r"\w+", cls.feedback_types))
-        if "batched" not in vars(cls) and {"reset", "act", "update"} & set(vars(cls)):
+        if "batched" not in vars(cls) and {"reset", "act", "choose_meters", "update"} & set(vars(cls)):
             cls.batched = False
 
     def __new__(cls, *arguments: Any, **settings: Any) -> Any:
@@ -78,6 +78,12 @@ class Agent:
     def act(self, obs: Observation) -> Array:
         """Return the signals for the coming round."""
         raise NotImplementedError(f"{type(self).__name__} must define act(self, obs)")
+
+    def choose_meters(self, obs: Observation) -> Any:
+        """Under polled feedback, return the indices of the loads to read in the coming round, or None for "in turn".
+
+        It is called after `act`, with the same observation. There may be at most `task.n_observed` indices.
+        """
 
     def note_sent(self, signals: Array, reached: Array) -> None:
         """Between `act` and `update`, a controller says which signals the loads really hold, and which it `reached`."""
@@ -119,6 +125,10 @@ class BatchAgent(Agent):
         signal = self.decide(self._batch(obs)).astype(np.float32)
         return signal[0] if self.single else signal
 
+    def choose_meters(self, obs: Observation) -> Any:
+        loads = self.decide_meters(self._batch(obs))
+        return loads[0] if self.single and loads is not None else loads
+
     def note_sent(self, signals: Array, reached: Array) -> None:
         self.amend(signals.reshape(self.batch, -1), reached.reshape(self.batch, -1))
 
@@ -131,6 +141,9 @@ class BatchAgent(Agent):
     def decide(self, obs: Observation) -> Array:
         """Return the signals for the coming round, (batch, d)."""
         raise NotImplementedError
+
+    def decide_meters(self, obs: Observation) -> Array | None:
+        """Return the loads to read in the coming round, (batch, k), or None for "in turn". It comes after `decide`."""
 
     def amend(self, signal: Array, reached: Array) -> None:
         """Count `signal` in place of what `decide` has just returned. Both arguments are (batch, d)."""
@@ -155,6 +168,10 @@ class _Copies:
 
     def act(self, obs: Observation) -> Array:
         return np.stack([agent.act(own) for agent, own in zip(self.agents, split_batch(obs), strict=True)])
+
+    def choose_meters(self, obs: Observation) -> list[Any] | None:
+        rows = [agent.choose_meters(own) for agent, own in zip(self.agents, split_batch(obs), strict=True)]
+        return None if all(row is None for row in rows) else rows
 
     def update(self, obs: Observation, reward: Array) -> None:
         for agent, own, gain in zip(self.agents, split_batch(obs), reward, strict=True):

@@ -31,7 +31,7 @@ class PBCOGD(MixedDescent):
     feedback_types = ("partial", "full")
 
     def configure(self) -> None:
-        self._choose_meters()
+        self._split_entries()
         horizon = self.task.horizon
         self._full = self.full_rule(full_chi(self.task))
         bandit = self.bandit_rule(BANDIT_CHI, (self.high - self.low)[self._hidden])
@@ -63,7 +63,7 @@ class PBCOGD(MixedDescent):
         step_size[:, self._metered] = self._full.capped(self.step_size_full, measured, feedback.delay_rounds)
         self.descend(gradient, step_size, self._box)
 
-    def _choose_meters(self) -> None:
+    def _split_entries(self) -> None:
         """Split the action's entries into `_metered` and `_hidden`."""
         n_loads, n_shown = self.task.n_loads, self.task.n_metered
         if self.n_observed is None:
