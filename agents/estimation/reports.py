@@ -6,6 +6,7 @@ import numpy as np
 
 from setpoint_gym.checks import Array
 from setpoint_gym.inbox import Inbox, Report
+from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
 __all__ = ["History", "Inbox", "Report", "rows_read"]
@@ -38,3 +39,18 @@ class History:
     def at(self, age: Array) -> Array:
         """Return each row as it was `age` (batch, 1) rounds before the newest."""
         return self.ring[self.newest - age[:, 0], self._rows]
+
+
+def responses_read(task: Task, obs: Observation, usable: Array) -> tuple[Array, Array]:
+    """Return the measured responses, which are 0 where there is none, and where there is one. Each is (batch, d)."""
+    shape = len(usable), len(task.nominal_response)
+    if "response" not in obs:
+        return np.zeros(shape), np.zeros(shape, bool)
+    readings = obs["response"].astype(float)
+    if task.feedback == "partial":
+        readings = np.full(shape, np.nan)
+        readings[:, last_loads(task.n_metered, task.n_loads, shape[1])] = obs["response"]
+    read = np.isfinite(readings) & usable
+    if "observed" in obs:  # one flag for all loads, or one for each
+        read &= np.tile(obs["observed"] > 0, shape[1] // obs["observed"].shape[1])
+    return np.where(read, readings, 0), read

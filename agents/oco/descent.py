@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from setpoint_gym.agents.base import BatchAgent, regulariser_weights, tracking_error
+from setpoint_gym.agents.estimation.reports import responses_read
 from setpoint_gym.agents.oco.delayed_feedback import DelayedFeedback, PairedReport
 from setpoint_gym.agents.oco.step_sizes import BanditStep, FullStep
 from setpoint_gym.checks import Array
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.streams import Seeds, random_blocks
-from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
 Bounds = tuple[Any, Any]
@@ -134,7 +134,7 @@ class CompositeDescent(BatchAgent):
 
     def learn(self, obs: Observation) -> None:
         report = self._paired(obs)
-        readings, read = _responses_read(self.task, report)
+        readings, read = responses_read(self.task, report.obs, report.usable)
         response = self.estimate_response(readings, read)
         mean = self._mean
         if self.mean_weight:
@@ -193,21 +193,6 @@ class MixedDescent(CompositeDescent):
     def bandit_rule(self, default_chi: float, widths: Array) -> BanditStep:
         given = self.chi_bandit, self.loss_bound, self.delta, self.step_size_bandit
         return BanditStep(self.task, widths, default_chi, *given)
-
-
-def _responses_read(task: Task, report: PairedReport) -> tuple[Array, Array]:
-    """Return the measured responses, which are 0 where there is none, and where there is one. Each is (batch, d)."""
-    obs, shape = report.obs, (len(report.usable), len(task.nominal_response))
-    if "response" not in obs:
-        return np.zeros(shape), np.zeros(shape, bool)
-    readings = obs["response"].astype(float)
-    if task.feedback == "partial":
-        readings = np.full(shape, np.nan)
-        readings[:, last_loads(task.n_metered, task.n_loads, shape[1])] = obs["response"]
-    read = np.isfinite(readings) & report.usable
-    if "observed" in obs:  # one flag for all loads, or one for each
-        read &= np.tile(obs["observed"] > 0, shape[1] // obs["observed"].shape[1])
-    return np.where(read, readings, 0), read
 
 
 def _is_finite(obs: Observation) -> bool:
