@@ -47,20 +47,16 @@ class DiagonalBelief:
         self._common += COMMON_DRIFT_PER_ROUND**2
         self._unread.fill(True)
 
-    def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
-        """Take in the readings (batch, n) of those entries, in the rows where `seen` (batch, 1) holds."""
-        if not seen.any():
+    def observe_each(self, readings: Array, read: Array) -> None:
+        """Take in the readings of the entries where `read` holds. Both are (batch, d)."""
+        if not read.any():
             return
-        error, variance = readings - self.mean.take(entries, axis=1), self.variance.take(entries, axis=1)
-        expected = variance + self.noise
-        changed = seen & (error**2 > SURPRISE * expected)
-        self._learn_noise(np.minimum(error**2, SURPRISE * expected) - variance, seen / expected**2)
-        if changed.any():
-            extra = np.zeros_like(self.mean)
-            extra[:, entries] = changed * error**2
-            self._widen(extra)
-        self._correct_each(entries, error, seen)
-        self._unread[:, entries] = ~seen
+        error, expected = np.where(read, readings - self.mean, 0), self.variance + self.noise
+        self._learn_noise(np.minimum(error**2, SURPRISE * expected) - self.variance, read / expected**2)
+        if (changed := error**2 > SURPRISE * expected).any():
+            self._widen(changed * error**2)
+        self._correct_each(readings, read)
+        self._unread = ~read
 
     def observe_total(self, signal: Array, total: Array, meter_variance: float = 0.0) -> None:
         """Take in total (batch, 1) = (c + w)ᵀ·signal + the meter's error. A row whose signal is 0 learns nothing."""
@@ -119,11 +115,10 @@ class DiagonalBelief:
         """Subtract factor·factorᵀ from the covariance. The factor is the covariance times `direction`."""
         self.variance -= factor**2
 
-    def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
-        variance = self.variance.take(entries, axis=1)
-        gain = seen * variance / (variance + self.noise)
-        self.mean[:, entries] += gain * error
-        self.variance[:, entries] = (1 - gain) * variance
+    def _correct_each(self, readings: Array, read: Array) -> None:
+        gain = read * self.variance / (self.variance + self.noise)
+        self.mean += gain * (readings - self.mean)
+        self.variance *= 1 - gain
 
 
 class DenseBelief(DiagonalBelief):
@@ -140,8 +135,8 @@ class DenseBelief(DiagonalBelief):
     def sample(self, normal: Array) -> Array:
         return self._covariance.draw(normal)
 
-    def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
-        super().observe_each(entries, readings, seen)
+    def observe_each(self, readings: Array, read: Array) -> None:
+        super().observe_each(readings, read)
         # The draws follow readings only from the next factorisation on, and the first readings narrow the belief most.
         self._metered_rounds += 1
         if self._metered_rounds <= EARLY_ROUNDS:
@@ -158,14 +153,22 @@ class DenseBelief(DiagonalBelief):
         super()._narrow(factor, direction)
         self._covariance.narrow(factor, direction)
 
-    def _correct_each(self, entries: Array, error: Array, seen: Array) -> None:
-        rows, covariance = np.flatnonzero(seen), self.covariance
-        shared = covariance[rows].take(entries, axis=1)
-        gain = np.linalg.solve(shared.take(entries, axis=2) + self.noise[rows, None] * np.eye(len(entries)), shared)
-        self.mean[rows] += (error[rows, None] @ gain)[:, 0]
-        narrowed = covariance[rows] - shared.mT @ gain
-        covariance[rows] = (narrowed + narrowed.mT) / 2
+    def _correct_each(self, readings: Array, read: Array) -> None:
+        _correct_in_turn(self.mean, covariance := self.covariance, readings, read, self.noise)
         self.variance = covariance.diagonal(axis1=1, axis2=2).copy()
+
+
+@compiled
+def _correct_in_turn(mean: Array, covariance: Array, readings: Array, read: Array, noise: Array) -> None:
+    """Make the Kalman update for each reading, one after another. Their noises are independent, so that is exact."""
+    for row in range(len(mean)):
+        for i in np.flatnonzero(read[row]):
+            spread = np.sqrt(covariance[row, i, i] + noise[row, 0])
+            factor, score = covariance[row, i] / spread, (readings[row, i] - mean[row, i]) / spread
+            for j in np.flatnonzero(factor):
+                mean[row, j] += factor[j] * score
+                for k in range(len(factor)):
+                    covariance[row, j, k] -= factor[j] * factor[k]
 
 
 @compiled

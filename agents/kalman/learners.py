@@ -69,11 +69,12 @@ class LinearLearner(Learner):
         total_kw, response = report.delivered_kw, belief.mean
         if self._metered.size:
             seen = rows_read(obs, report.usable, ["response"])
-            readings, response = np.where(seen, obs["response"], 0.0), response.copy()
-            belief.observe_each(self._metered, readings, seen)
-            total_kw = total_kw - np.vecdot(readings, unmetered.take(self._metered, axis=1))[:, None]
-            unmetered[:, self._metered] *= ~seen
-            response[:, self._metered] = np.where(seen, readings, response[:, self._metered])
+            readings, read = np.zeros_like(response), np.zeros(response.shape, bool)
+            readings[:, self._metered], read[:, self._metered] = np.where(seen, obs["response"], 0.0), seen
+            response = np.where(read, readings, response)
+            belief.observe_each(readings, read)
+            total_kw = total_kw - np.vecdot(readings, unmetered)[:, None]
+            unmetered *= ~read
         belief.observe_total(unmetered, total_kw, self._meter_variance)
         self._limit(signal)
         return response

@@ -54,11 +54,10 @@ class TwoStateBelief(DiagonalBelief):
         self._cycle_covariance = self._turn @ self._cycle_covariance @ self._turn.T + self._cycle_drift
         self._find_moments()
 
-    def observe_each(self, entries: Array, readings: Array, seen: Array) -> None:
-        if not seen.any():
+    def observe_each(self, readings: Array, read: Array) -> None:
+        if not read.any():
             return
-        read, measured = np.zeros((2, *self.mean.shape))
-        read[:, entries], measured[:, entries] = seen, seen * readings
+        measured = np.where(read, readings, 0)
         error = measured - read * (self._level + self._cycle[:, :1])  # if the load is present
         own_variance = self._level_variance + self.noise
         self._correct_loads(read, measured, self.noise, self._cycle_covariance[:, :1, 0])

@@ -16,7 +16,7 @@ def objective_ratio(feedback, agent=KalmanDispatch, **arguments):
 
 def test_one_reading_gives_the_presence_of_bayes_rule():
     belief = TwoStateBelief(1, np.full(2, 0.75), DeviceFacts(away_share=0.25), step_seconds=300)
-    belief.observe_each(np.array([0]), np.array([[0.45]]), np.array([[True]]))
+    belief.observe_each(np.array([[0.45, 0]]), np.array([[True, False]]))
     # At first a present load gives 1 ± 0.3 kW, the noise is taken to be 0.2 kW, and three loads in four are present.
     present, away = 0.75 * stats.norm(1, np.hypot(0.3, 0.2)).pdf(0.45), 0.25 * stats.norm(0, 0.2).pdf(0.45)
     assert belief.presence[0] == pytest.approx([present / (present + away), 0.75])
