@@ -1,5 +1,6 @@
 """`KalmanDispatch`: estimate each load's response with a Kalman filter, and allocate the setpoint by the estimates."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from setpoint_gym.checks import Array, check_count, check_number
 from setpoint_gym.objective import MeanSignal
 from setpoint_gym.streams import Seeds, random_blocks
 from setpoint_gym.world import Observation
+
+OPTIMISM = 1.5  # by this many standard deviations a load may be stronger than it is believed to be
 
 
 class KalmanDispatch(Dispatcher):
@@ -54,6 +57,7 @@ class KalmanDispatch(Dispatcher):
         self._forecaster = Forecaster(task, batch)
         self._mean = MeanSignal(batch, task.n_loads, task.impact)
         self._price = np.zeros((batch, 1))
+        self._polled: deque[Array] = deque(maxlen=task.link.meter_delay_rounds(task.step_seconds))
 
     def choose(self, obs: Observation) -> Array:
         setpoints_kw = self._forecaster.predict(obs, self._learner.tracker.rounds_ahead)
@@ -66,6 +70,19 @@ class KalmanDispatch(Dispatcher):
         self._price = marginal_price(target_kw, response, signal, self.low, self.high)
         self._sent = signal.astype(np.float32)
         return self._sent
+
+    def decide_meters(self, obs: Observation) -> Array | None:
+        """Read the loads that may be among the strongest and are least known, unless their readings are under way."""
+        task = self.task
+        if task.feedback != "polled" or not (self._linear and self.sparsity_weight):
+            return None  # Where every load is used, reading in turn does as well.
+        spread = np.sqrt(self.belief.variance)
+        worth = ((self.belief.mean + OPTIMISM * spread) * spread).reshape(self.batch, -1, task.n_loads).sum(axis=1)
+        for loads in self._polled:
+            np.put_along_axis(worth, loads, 0, axis=1)
+        loads = np.argsort(-worth, axis=1)[:, : task.n_observed]
+        self._polled.append(loads)
+        return loads
 
     def recount(self, signal: Array) -> None:
         self._sent = signal.astype(np.float32)

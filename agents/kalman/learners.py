@@ -4,13 +4,13 @@ import numpy as np
 
 from setpoint_gym.agents.estimation.filter_gain import noise_kw
 from setpoint_gym.agents.estimation.nominal import Nominal
-from setpoint_gym.agents.estimation.reports import History, Report, rows_read
+from setpoint_gym.agents.estimation.reports import History, Report, responses_read
 from setpoint_gym.agents.estimation.tracker import Tracker
 from setpoint_gym.agents.kalman.beliefs import DenseBelief, DiagonalBelief
 from setpoint_gym.agents.kalman.two_state import TwoStateBelief
 from setpoint_gym.checks import Array
 from setpoint_gym.device_facts import device_facts
-from setpoint_gym.task import Task, last_loads
+from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 # Limits on a belief, as shares of the nominal response.
@@ -59,18 +59,15 @@ class LinearLearner(Learner):
         size = len(task.nominal_response)
         # A surprise corrects the responses, so the tracker must not count it again as an offset.
         super().__init__(_belief_for(task, batch, dense_limit), Tracker(task, batch, filter_gain=0))
-        self._metered = last_loads(task.n_metered, task.n_loads, size)
-        self._meter_variance = noise_kw(task) ** 2
+        self._task, self._meter_variance = task, noise_kw(task) ** 2
         self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads
         self._least, self._most = LEAST_RESPONSE * self._nominal, MOST_RESPONSE * self._nominal
 
     def learn(self, signal: Array, obs: Observation, nominal: Nominal) -> Array:
         (report, unmetered), belief = self._receive(signal, obs), self.belief
         total_kw, response = report.delivered_kw, belief.mean
-        if self._metered.size:
-            seen = rows_read(obs, report.usable, ["response"])
-            readings, read = np.zeros_like(response), np.zeros(response.shape, bool)
-            readings[:, self._metered], read[:, self._metered] = np.where(seen, obs["response"], 0.0), seen
+        if "response" in obs:
+            readings, read = responses_read(self._task, obs, report.usable)
             response = np.where(read, readings, response)
             belief.observe_each(readings, read)
             total_kw = total_kw - np.vecdot(readings, unmetered)[:, None]

@@ -107,7 +107,13 @@ def _name_fields_as_today(particle_filter: Any) -> None:
     particle_filter.model = model._replace(noise=model.noise.view(_today("agents.belief.process_noise.NOISE")))
 
 
+def _hand_over_task(agent: Any) -> None:
+    if hasattr(agent, "_learner"):
+        agent._learner._task = agent.task
+
+
 CONVERSIONS: dict[str, Callable[[Any], None]] = {
+    "KalmanDispatch": _hand_over_task,
     "OpenLoop": lambda agent: _hand_over_delays(agent, agent._forecaster),
     "Hinter": lambda hinter: _hand_over_delays(hinter, hinter.forecaster),
     "Tracker": _name_the_filter_gain,

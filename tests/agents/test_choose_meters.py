@@ -25,10 +25,16 @@ class OursWithOwnChoice(Idle):
 
 
 @pytest.mark.parametrize("batch", [None, 3])
-@pytest.mark.parametrize(("kind", "read"), [(One, [4, 5]), (Batched, [4, 5]), (OursWithOwnChoice, [4, 5]), (Idle, [0, 1])])
+@pytest.mark.parametrize(
+    ("kind", "read"), [(One, [4, 5]), (Batched, [4, 5]), (OursWithOwnChoice, [4, 5]), (Idle, [0, 1])]
+)
 def test_the_chosen_loads_are_read_on_single_and_vector_environments(kind, read, batch):
     settings = {"n_loads": 6, "n_observed": 2}
-    env = gym.make_vec("SetpointTCL-polled-v0", batch, **settings) if batch else gym.make("SetpointTCL-polled-v0", **settings)
+    env = (
+        gym.make_vec("SetpointTCL-polled-v0", batch, **settings)
+        if batch
+        else gym.make("SetpointTCL-polled-v0", **settings)
+    )
     agent = kind(env)
     obs, info = env.reset(seed=0)
     agent.reset(obs, info)

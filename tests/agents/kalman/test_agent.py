@@ -116,3 +116,26 @@ def test_draws_have_the_covariance_that_the_totals_have_left():
     root = covariance.draw(np.eye(size)).T
     assert root @ root.T == pytest.approx(expected, abs=1e-5)
     assert covariance.matrices()[0] == pytest.approx(expected)
+
+
+def test_any_set_of_readings_gives_the_textbook_kalman_update():
+    rng, belief = np.random.default_rng(0), DenseBelief(1, np.ones(5))
+    belief.observe_total(rng.uniform(-1, 1, (1, 5)), np.ones((1, 1)))  # now the loads are correlated
+    mean, covariance = belief.mean[0].copy(), belief.covariance[0].copy()
+    read, readings = np.array([1, 0, 0, 1, 1], bool), rng.normal(1, 0.2, 5)
+    belief.observe_each(readings[None], read[None])
+    gain = covariance[:, read] @ np.linalg.inv(covariance[read][:, read] + belief.noise.item() * np.eye(3))
+    assert belief.mean[0] == pytest.approx(mean + gain @ (readings - mean)[read])
+    assert belief.covariance[0] == pytest.approx(covariance - gain @ covariance[read])
+
+
+def test_a_missing_reading_does_not_cost_the_others():
+    env = gym.make("SetpointTCL-full-v0", n_loads=4, noise_std=0)
+    agent = KalmanDispatch(env, seed=0)
+    obs, info = env.reset(seed=0)
+    agent.reset(obs, info)
+    for _ in range(20):
+        obs, reward, *_ = env.step(agent.act(obs))
+        truth, obs["response"][0] = obs["response"].copy(), np.nan
+        agent.update(obs, reward)
+    assert agent.belief.mean[0] == pytest.approx(truth, rel=0.02)  # the total reveals the one that is missing

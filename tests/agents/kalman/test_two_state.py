@@ -40,3 +40,19 @@ def test_each_kind_of_feedback_has_its_price():
 @pytest.mark.parametrize("spells", [{"away_share": 0.3, "away_hours": 3}, {"away_share": 0.7, "away_hours": 24}])
 def test_it_beats_cogd_with_other_spells(spells):
     assert objective_ratio("full", **spells, horizon=300) < objective_ratio("full", COGD, **spells, horizon=300)
+
+
+class InTurn(KalmanDispatch):
+    def decide_meters(self, obs):
+        return None
+
+
+def test_polling_nears_full_feedback_and_two_polled_loads_beat_ten_fixed_meters():
+    assert objective_ratio("polled") < 1.20
+    assert objective_ratio("polled", n_observed=2) < objective_ratio("partial")
+
+
+@pytest.mark.parametrize("link", [{}, {"meter_delay_seconds": 900}])
+def test_choosing_what_to_read_beats_reading_in_turn(link):
+    settings = {"n_observed": 4, "horizon": 300, **link}
+    assert objective_ratio("polled", **settings) < objective_ratio("polled", InTurn, **settings)
