@@ -16,7 +16,7 @@ from setpoint_gym.checks import check_name
 AGENT_PREFIX = "agent."
 # A user's setting takes the place of the suite's own for the same quantity.
 INSTEAD_OF = {"capacity_kw": "bid", "bid": "capacity_kw", "frequency": "signal", "signal": "frequency"}
-USUAL_SUITES = ("paper", "field", "pilot")
+USUAL_SUITES = ("paper", "drift", "field", "pilot")
 Sweeps = Mapping[str, Sequence[Any]]
 
 

@@ -8,12 +8,12 @@ import gymnasium as gym
 import numpy as np
 
 from setpoint_gym import ENV_IDS
-from setpoint_gym.agents import Agent, UnfitAgentError
+from setpoint_gym.agents import Agent, BatchAgent, UnfitAgentError
 from setpoint_gym.agents.loading.sources import describe_error
 from setpoint_gym.agents.loading.spec import AgentSpec
 from setpoint_gym.benchmarks.plan.agents import prepared, read_specs
 from setpoint_gym.benchmarks.plan.cases import Case, CaseMaker
-from setpoint_gym.benchmarks.run.episodes import AgentReward
+from setpoint_gym.benchmarks.run.episodes import AgentReward, poll_for
 from setpoint_gym.benchmarks.run.own_metrics import own_metrics
 from setpoint_gym.checks import Array
 from setpoint_gym.world import World
@@ -30,9 +30,12 @@ def check_agent(agent: Any, env_id: str | None = None, **make_kwargs: Any) -> No
     """Play a few rounds, and raise `AgentCheckError` with every fault found. Signals outside the box only warn.
 
     `agent` is anything that `evaluate` takes. With no `env_id`, it is tried on each TCL id that it does not refuse.
+    That includes the polled one only if it chooses its meters, or names that type in its own `feedback_types`.
     """
     spec = read_specs(agent)[0]
     ids = [env_id] if env_id else [name for name, (fleet, _) in ENV_IDS.items() if fleet == "TCL"]
+    if not (env_id or _is_for_polling(spec)):
+        ids.remove("SetpointTCL-polled-v0")
     faults: dict[str, list[str]] = {}
     refusals = []
     for name in ids:
@@ -47,6 +50,14 @@ def check_agent(agent: Any, env_id: str | None = None, **make_kwargs: Any) -> No
     if faults:
         lines = [f"- {fault} (on {', '.join(names)})" for fault, names in faults.items()]
         raise AgentCheckError("\n".join([f"{spec.label} has {len(faults)} fault(s):", *lines]))
+
+
+def _is_for_polling(spec: AgentSpec) -> bool:
+    source = None if spec.trains else spec.opened().source
+    source = getattr(source, "func", source)  # of a functools.partial
+    kinds = (source if isinstance(source, type) else type(source)).__mro__
+    own = {name: value for kind in kinds if kind not in (Agent, BatchAgent) for name, value in vars(kind).items()}
+    return "choose_meters" in own or "decide_meters" in own or "polled" in own.get("feedback_types", ())
 
 
 def _faults(case: Case, spec: AgentSpec) -> list[str]:
@@ -86,6 +97,9 @@ def _rehearse(env: Any, spec: AgentSpec, seed: Any, faults: list[str]) -> Array:
             action = agent.act(observation)
             if any(not np.array_equal(observation.get(key), value) for key, value in before.items()):
                 faults.append("act() changes the observation in place; work on a copy")
+            if task_of(env).feedback == "polled":
+                stage = f"choose_meters() in round {round_}"
+                poll_for(agent, env, observation)
             stage = f"what act() returned in round {round_}"
             observation, reward, *_ = env.step(action)
             signals.append(np.array(action, float))

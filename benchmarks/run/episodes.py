@@ -17,6 +17,7 @@ from setpoint_gym.benchmarks.run.own_metrics import own_metrics
 from setpoint_gym.benchmarks.scoring.referee import Referee
 from setpoint_gym.objective import ShownReward
 from setpoint_gym.world import Observation, World
+from setpoint_gym.wrappers import task_of
 
 TRACED_ROUNDS = 240
 
@@ -53,6 +54,12 @@ class AgentReward:
         return reward.item() if isinstance(true_reward, float) else reward
 
 
+def poll_for(agent: Any, env: Any, observation: Observation) -> None:
+    """Under polled feedback, have the loads read that the agent chooses. Call it after `act`."""
+    if hasattr(agent, "choose_meters") and (loads := agent.choose_meters(observation)) is not None:
+        env.get_wrapper_attr("poll")(loads)
+
+
 def play(
     env: Any,
     spec: AgentSpec,
@@ -63,7 +70,7 @@ def play(
     """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
     world: World = env.unwrapped.world
     seed = list(seeds) if isinstance(env, gym.vector.VectorEnv) else seeds[0]
-    round_, thinking = 0, 0.0
+    round_, thinking, is_polled = 0, 0.0, task_of(env).feedback == "polled"
     try:
         agent = spec.build(env, seed)
         if isinstance(agent, WrappedModel):
@@ -75,6 +82,8 @@ def play(
         for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
             began = time.perf_counter()
             action = agent.act(observation)
+            if is_polled:
+                poll_for(agent, env, observation)
             thinking += time.perf_counter() - began
             observation, reward, *_ = env.step(action)
             referee.record(observation)
