@@ -76,12 +76,12 @@ def test_regret_against_the_best_fixed_policy_is_under_the_bound_and_sublinear(k
     assert per_round[1] < 0.6 * per_round[0]
 
 
-@pytest.mark.parametrize(("feedback", "most"), [("full", 1.26), ("bernoulli", 1.5)])
+@pytest.mark.parametrize(("feedback", "most"), [("full", 1.26), ("bernoulli", 1.5), ("polled", 1.42)])
 def test_it_stays_near_the_clairvoyant_while_loads_come_and_go(feedback, most):
     episodes = evaluate(f"SetpointTCLDrift-{feedback}-v0", PolicyCOGD, seeds=6)
     assert episodes["objective"].sum() < most * episodes["clairvoyant_objective"].sum()
 
 
-@pytest.mark.parametrize("feedback", ["full", "bandit", "partial", "bernoulli"])
+@pytest.mark.parametrize("feedback", ["full", "bandit", "partial", "bernoulli", "polled"])
 def test_it_tracks_the_papers_fleet(feedback):
     assert loss_reduction(evaluate(f"SetpointTCL-{feedback}-v0", PolicyCOGD, seeds=6)) > 0.995

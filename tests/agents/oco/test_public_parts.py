@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from setpoint_gym.agents import COGD, Agent, Forecaster, OpenLoop
+from setpoint_gym.agents import COGD, Agent, Forecaster, OpenLoop, OptimisticCOGD, PolicyCOGD
 from setpoint_gym.agents.oco import CompositeDescent, proximal_step
 
 LINK = {"meter_delay_seconds": 600, "meter_loss": 0.3, "command_delay_seconds": (0, 300)}
@@ -26,7 +26,7 @@ def test_a_rule_of_one_line_plays_as_cogd_does(link, rollout):
     assert_array_equal(rollout(env, Plain(env))["action"], rollout(env, COGD(env, step_size=1e-3))["action"])
 
 
-@pytest.mark.parametrize("feedback_type", ["full", "partial", "bernoulli", "bandit"])
+@pytest.mark.parametrize("feedback_type", ["full", "partial", "bernoulli", "polled", "bandit"])
 def test_feedback_has_the_memo_and_the_responses_of_its_own_round(feedback_type):
     seen, responses = [], []
 
@@ -54,7 +54,7 @@ def test_feedback_has_the_memo_and_the_responses_of_its_own_round(feedback_type)
         assert (feedback.memo.item(), feedback.delay_rounds.item()) == (round_ - 2, 2)
         assert_allclose(feedback.response, np.where(feedback.read, responses[round_ - 2], agent.task.nominal_response))
     counts = {feedback.read.sum() for feedback in seen if feedback.usable.item()}
-    assert counts == {"full": {12}, "partial": {4}, "bernoulli": {0, 12}, "bandit": {0}}[feedback_type]
+    assert counts == {"full": {12}, "partial": {4}, "bernoulli": {0, 12}, "polled": {4}, "bandit": {0}}[feedback_type]
 
 
 def test_a_plain_agent_gets_the_forecast_that_ours_use(rollout):
@@ -85,3 +85,16 @@ def test_the_forecaster_still_takes_the_arguments_of_version_0_1():
     forecaster = Old(2, 10.0)
     forecaster.update(obs := {"setpoint": np.array([[3.0], [-4.0]])})
     assert_allclose(forecaster.predict(obs), obs["setpoint"])
+
+
+@pytest.mark.parametrize("kind", [PolicyCOGD, OptimisticCOGD])
+def test_readings_that_are_nan_count_as_unread_and_the_others_are_used(kind, rollout):
+    class Blanked(gym.ObservationWrapper):
+        def observation(self, obs):
+            shown = {key: value for key, value in obs.items() if key != "observed"}
+            return shown | {"response": np.where(obs["observed"], obs["response"], np.nan)}
+
+    polled, full = (gym.make(f"SetpointTCLDrift-{each}-v0", horizon=40) for each in ("polled", "full"))
+    expected = rollout(polled, kind(polled))["action"]
+    assert_array_equal(rollout(Blanked(polled), kind(full))["action"], expected)
+    assert np.ptp(expected[-1]) > 0.01
