@@ -6,7 +6,7 @@ from setpoint_gym.registration import ENV_IDS, register
 from setpoint_gym.task import Task
 from setpoint_gym.vector import SetpointVectorEnv
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["ENV_IDS", "SetpointEnv", "SetpointVectorEnv", "Task"]
 
 checkout.install()
