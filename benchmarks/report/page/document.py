@@ -88,12 +88,12 @@ def _days(overview: Overview, figures: Figures) -> list[str]:
 
 def _studies(overview: Overview, figures: Figures) -> list[str]:
     parts = _days(overview, figures)
+    if "communication" in figures:
+        parts += [html.text("h2", communication.TITLE), figures["communication"]]
     for argument, by_name in sweep_pictures(overview.sweeps).items():
         first, *others = [_sweeps(overview, sweeps, figures[name]) for name, sweeps in by_name.items()]
         parts += [html.text("h2", f"The result against {argument}"), first]
         parts += [html.folded("More cases", "".join(others))] * bool(others)
-    if "communication" in figures:
-        parts += [html.text("h2", communication.TITLE), figures["communication"]]
     if overview.regret:
         parts += [html.text("h2", regret.TITLE), figures.get("regret", "")]
         parts += [html.table(regret.table_of(overview.regret)), html.note(regret.EXPLANATION)]
