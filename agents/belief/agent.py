@@ -18,13 +18,15 @@ from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
 
 PLANNED_ROUNDS = 1  # beyond the slowest command
+LEAST_VARIANCE = 1e-3  # kW², so that a unit that seems certain is read in the end too
 
 
 class BeliefStack(BatchAgent):
     """Follow each on/off unit with a particle filter, and switch the units that are predicted to help most.
 
     Every report of the total, and every reading of a unit, shifts the weight to the particles that foresaw it. So it
-    learns each unit's power, temperature, lockout and delay, and needs a reading only now and then.
+    learns each unit's power, temperature, lockout and delay, and needs a reading only now and then. Under polled
+    feedback it chooses which units to read.
 
     `variants` is the number of particles for each unit, rounded up to a multiple of 32. It trades time and memory for
     accuracy. The agent ignores the regularisers. See docs/belief-stack.md.
@@ -72,8 +74,21 @@ class BeliefStack(BatchAgent):
         sold_kw = obs.get("capacity_kw", np.zeros((self.batch, 1)))
         capacity_kw = np.where(sold_kw > 0, sold_kw, task.setpoint_scale)
         run = dispatch(task, prediction, self._forecaster.predict(obs, rounds), base_kw, capacity_kw, held)
-        self._signal = np.where(run, taken, -taken)
+        self._signal, self._prediction = np.where(run, taken, -taken), prediction
         return self._signal
+
+    def decide_meters(self, obs: Observation) -> Array | None:
+        """Read the units whose coming power is least certain, weighted by how long ago they were last asked for."""
+        task = self.task
+        if task.link.meter_interval_rounds(task.step_seconds) > 1:  # most polls would come to nothing
+            return None
+        self._unpolled_rounds += 1
+        is_under_way = self._unpolled_rounds <= task.link.meter_delay_rounds(task.step_seconds) + 1
+        variance = self._prediction.variance.mean(axis=(0, 2)).clip(min=LEAST_VARIANCE)
+        worth = self._unpolled_rounds * np.where(is_under_way, 0, variance)
+        loads = np.argsort(-worth, axis=1)[:, : task.n_observed]
+        np.put_along_axis(self._unpolled_rounds, loads, 0, axis=1)
+        return loads
 
     def amend(self, signal: Array, reached: Array) -> None:
         self._signal = signal
@@ -96,11 +111,12 @@ class BeliefStack(BatchAgent):
         self._nominal.follow(obs)
         self.filter.begin(obs, self._nominal)
         self._steered_rounds = np.zeros((self.batch, 1), int)
+        self._unpolled_rounds = self.filter.readings.unread_rounds.copy()
         self._out_of_reach, self._amended = np.zeros((self.batch, self.task.n_loads), bool), False
 
     def _units_taken_over(self) -> Array:
         """Return 1 for the units that get a signal. Unread ones join a few at a time, or all would lock at once."""
         task = self.task
         count = (FIRST_SHARE + self._steered_rounds * task.step_seconds / TAKEOVER_SECONDS) * task.n_loads
-        count = np.maximum(count, task.n_metered * self.filter.readings.are_fresh[:, None])
-        return ((np.arange(task.n_loads) >= task.n_loads - count) & ~self._nominal.resting).astype(np.float32)
+        taken = self.filter.readings.are_fresh | (np.arange(task.n_loads) >= task.n_loads - count)
+        return (taken & ~self._nominal.resting).astype(np.float32)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from setpoint_gym.agents.belief.particles import FIELDS, TABLE, WIDTH
-from setpoint_gym.agents.estimation.reports import rows_read
+from setpoint_gym.agents.estimation.reports import loads_read
 from setpoint_gym.agents.stack.unit_model import READINGS
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled_with
@@ -34,44 +34,41 @@ _MISSES = np.dtype([("miss", np.float32, WIDTH)])
 class Readings:
     def __init__(self, task: Task, batch: int) -> None:
         self._task = task
-        self._unread_rounds = np.full(batch, NEVER, np.float32)
-        self._last_was_read = np.zeros(batch, bool)
+        self.unread_rounds = np.full((batch, task.n_loads), NEVER, np.float32)
+        self._last_was_read = np.zeros((batch, task.n_loads), bool)
 
     @property
     def are_fresh(self) -> Array:
-        """Whether the metered units were read so lately that their state is still known, (batch,)."""
-        return self._unread_rounds * self._task.step_seconds < device_facts(self._task).carrier_seconds
+        """Which units were read so lately that their state is still known, (batch, N)."""
+        return self.unread_rounds * self._task.step_seconds < device_facts(self._task).carrier_seconds
 
     def observe(self, particles: Array, rounds: Array, usable: Array, obs: Observation) -> None:
         """Take in a report's readings, if it has any. The particles have played `rounds` since the last call."""
         device = device_facts(self._task)
-        self._unread_rounds += rounds
-        seen = rows_read(obs, usable[:, None], READINGS)[:, 0]
-        if seen.any():
-            sign = 1 if device.mode == "cooling" else -1
-            flags = obs["load_power"] > 0, obs["locked"] > 0, obs["response"] == 0
-            numbers = np.array([obs["load_power"], sign * obs["load_state"]], np.float32)
-            error = device.comfort_band * (MODEL_ERROR + MODEL_ERROR_GROWTH * self._unread_rounds)
-            _read_flags(particles, seen, np.array(flags, np.float32), self._unread_rounds, self._last_was_read)
-            _read_numbers(particles, particles.view(TABLE), seen, numbers, error.astype(np.float32))
-            self._unread_rounds[seen] = 0
-        np.copyto(self._last_was_read, seen, where=usable)
+        self.unread_rounds += rounds[:, None]
+        read, (power_kw, degrees, locked, response) = loads_read(self._task.n_loads, obs, usable[:, None], READINGS)
+        if read.any():
+            flags = np.array([power_kw > 0, locked > 0, response == 0], np.float32)
+            numbers = np.array([power_kw, degrees if device.mode == "cooling" else -degrees])
+            error = device.comfort_band * (MODEL_ERROR + MODEL_ERROR_GROWTH * self.unread_rounds)
+            _read_flags(particles, read, flags, self.unread_rounds, self._last_was_read)
+            _read_numbers(particles, particles.view(TABLE), read, numbers, error.astype(np.float32))
+            self.unread_rounds[read] = 0
+        np.copyto(self._last_was_read, read, where=usable[:, None])
 
 
 @compiled_with(fastmath=True)
-def _read_flags(particles: Array, seen: Array, flags: Array, unread_rounds: Array, last_was_read: Array) -> None:
-    first = particles.shape[1] - flags.shape[2]  # the metered units are the last ones
-    for row in np.flatnonzero(seen):
-        # Unless the report before was read too, what a reading corrects is an old error, and no change in the total.
-        old_error = ZERO if last_was_read[row] else ONE
-        for i in range(flags.shape[2]):
-            blocks, weights = particles[row, first + i], ZERO
-            on, locked, opted_out = flags[0, row, i], flags[1, row, i] > 0, flags[2, row, i]
-            for b in range(len(blocks)):
-                weights += _match(blocks[b], on, locked, opted_out, unread_rounds[row], old_error)
-            for b in range(len(blocks)):
-                for k in range(WIDTH):
-                    blocks[b].weight[k] /= weights
+def _read_flags(particles: Array, read: Array, flags: Array, unread_rounds: Array, last_was_read: Array) -> None:
+    for row, unit in np.argwhere(read):
+        # Unless the report before read it too, what a reading corrects is an old error, and no change in the total.
+        old_error = ZERO if last_was_read[row, unit] else ONE
+        blocks, weights = particles[row, unit], ZERO
+        on, locked, opted_out = flags[0, row, unit], flags[1, row, unit] > 0, flags[2, row, unit]
+        for b in range(len(blocks)):
+            weights += _match(blocks[b], on, locked, opted_out, unread_rounds[row, unit], old_error)
+        for b in range(len(blocks)):
+            for k in range(WIDTH):
+                blocks[b].weight[k] /= weights
 
 
 @compiled_with(fastmath=True)
@@ -98,25 +95,24 @@ def _match(
 
 
 @compiled_with(fastmath=True)
-def _read_numbers(particles: Array, tables: Array, seen: Array, numbers: Array, error: Array) -> None:
-    first, misses = particles.shape[1] - numbers.shape[2], np.empty(particles.shape[2], _MISSES)
-    for row in np.flatnonzero(seen):
-        for i in range(numbers.shape[2]):
-            blocks, own_tables = particles[row, first + i], tables[row, first + i]
-            power_kw, degrees = numbers[0, row, i], numbers[1, row, i]
-            if power_kw > 0:
-                for b in range(len(blocks)):
-                    for k in range(WIDTH):
-                        misses[b].miss[k], blocks[b].kw[k] = blocks[b].kw[k] - power_kw, power_kw
-                if misses[0].miss[0] != 0:  # or the power was known already
-                    _kalman_step(own_tables, misses, POWER_ERROR * power_kw)
+def _read_numbers(particles: Array, tables: Array, read: Array, numbers: Array, error: Array) -> None:
+    misses = np.empty(particles.shape[2], _MISSES)
+    for row, unit in np.argwhere(read):
+        blocks, own_tables = particles[row, unit], tables[row, unit]
+        power_kw, degrees = numbers[0, row, unit], numbers[1, row, unit]
+        if power_kw > 0:
             for b in range(len(blocks)):
                 for k in range(WIDTH):
-                    misses[b].miss[k] = blocks[b].slow[k] + blocks[b].quick[k] - degrees
-            _kalman_step(own_tables, misses, error[row])
-            for b in range(len(blocks)):
-                for k in range(WIDTH):
-                    blocks[b].slow[k] = degrees - blocks[b].quick[k]
+                    misses[b].miss[k], blocks[b].kw[k] = blocks[b].kw[k] - power_kw, power_kw
+            if misses[0].miss[0] != 0:  # or the power was known already
+                _kalman_step(own_tables, misses, POWER_ERROR * power_kw)
+        for b in range(len(blocks)):
+            for k in range(WIDTH):
+                misses[b].miss[k] = blocks[b].slow[k] + blocks[b].quick[k] - degrees
+        _kalman_step(own_tables, misses, error[row, unit])
+        for b in range(len(blocks)):
+            for k in range(WIDTH):
+                blocks[b].slow[k] = degrees - blocks[b].quick[k]
 
 
 @compiled_with(fastmath=True)

@@ -15,7 +15,7 @@ from setpoint_gym.agents.controller.stored import pack, unpack
 from setpoint_gym.agents.controller.watch import USUAL_CAUSES, Round, TrackingWarning, Watch
 from setpoint_gym.agents.loading import is_built_in, load_agent
 from setpoint_gym.checks import Array, check_count, check_number
-from setpoint_gym.feedback import Bernoulli
+from setpoint_gym.feedback import Bernoulli, checked_poll, loads_in_turn
 from setpoint_gym.objective import ShownReward
 from setpoint_gym.streams import Streams
 from setpoint_gym.task import Task
@@ -48,10 +48,13 @@ class Controller:
 
     status: Literal["tracking", "waiting", "fallback"]
     """"tracking" after a usable report or if none was due, "waiting" if one is lacking, "fallback" if for long."""
+    loads_to_read: Array | None
+    """Under polled feedback, after `act`: the indices of the loads to read in the coming round. Otherwise None."""
     _observation: Observation
     _reward: ShownReward
     _must_reset: bool
     _must_decide: bool
+    _acted: bool
 
     def __init__(
         self,
@@ -64,16 +67,18 @@ class Controller:
     ) -> None:
         if seed is not None:
             check_count("seed", seed, least=0)
-        env, self._day = describe(env_id, description, wants_context=is_built_in(agent))
+        is_ours = is_built_in(agent)
+        env, self._day = describe(env_id, description, wants_context=is_ours)
         self.task = task_of(env)
         self._patience = _patience_rounds(self.task, fallback_seconds)
         self.agent, self._users_code = load_agent(agent, env, seed)
         self._info = _episode_info(env, seed)
-        self._measurements = Measurements(self.task)
+        self._measurements = Measurements(self.task, agent_takes_nan=is_ours)
         self._watch = Watch(self.task, description.get("baseline_error", 0))
         self._held = np.zeros(self.task.action_space.shape, np.float32)
         if self._day and description.get("context"):
             self._day.insist()
+        self.loads_to_read = None
         self.round = 0
         """How many rounds have been observed."""
         opening = {"preview": np.zeros(self.task.preview)} if self.task.preview else {}
@@ -108,6 +113,8 @@ class Controller:
                 self._must_reset = False
             action = checked_action(self.agent.act(self._observation), box.shape)
             self._signals, self._must_decide = action.clip(box.low, box.high).astype(np.float32), False
+        if self.task.feedback == "polled" and not self._acted:
+            self.loads_to_read = self._choose_meters()
         self._acted = True
         return self._signals.copy()
 
@@ -119,6 +126,7 @@ class Controller:
         `delivered_kw` is None or NaN if no report came. `age` is how many rounds before this one the report was taken,
         by default the link's meter delay. `sent` is what really went out, if that is not what `act` returned, with NaN
         for a device that is out of reach. Per-load readings, `preview` and the context go under their observation keys.
+        A reading is NaN for a load that was not read.
         """
         if not self._acted:
             raise RuntimeError("observe ends a round, so call act first, and then each of them once a round")
@@ -143,6 +151,12 @@ class Controller:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         unpack(self, state)
+
+    def _choose_meters(self) -> Array:
+        """The agent chooses if it can and is steering. Otherwise the loads are read in turn."""
+        chooses = self.status != "fallback" and hasattr(self.agent, "choose_meters")
+        chosen = self.agent.choose_meters(self._observation) if chooses else None
+        return loads_in_turn(self.task, self.round + 1) if chosen is None else checked_poll(chosen, self.task)
 
     def _go_on(self, observation: Observation, readings: Mapping[str, Any], arrived: bool) -> None:
         """Pass the round to the agent, fall back, or recover."""

@@ -23,14 +23,14 @@ CONTEXT_LIMITS: dict[str, dict[str, Any]] = {
 class Measurements:
     """Holds the newest report, as the link's meter does. `begin` starts an episode, and `add` ends a round."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, task: Task, agent_takes_nan: bool) -> None:
+        self._task, self.agent_takes_nan = task, agent_takes_nan
         self._boxes: dict[str, Any] = dict(task.observation_space.spaces)
         self._per_load = task.reading_keys
         self.delay_rounds = task.link.meter_delay_rounds(task.step_seconds)
         self.oldest_usable_age = Inbox(task, 1).depth - 1
         """Our agents do not remember their signals for long enough to use an older report."""
-        self._warned = self._warned_of_age = False
+        self._warned_of: set[str] = set()
 
     @property
     def age(self) -> int:
@@ -53,8 +53,7 @@ class Measurements:
             taken = self._round + 1 - self._checked_age(age)
             if taken > self._report_round:  # anything else is a repeat, or has been overtaken by a newer report
                 shown |= self._readings(given) | {"delivered": delivered}
-                self._warn_if_impossible(delivered.item())
-                self._warn_if_too_late(self._round + 1 - taken)
+                self._check_report(delivered.item(), age=self._round + 1 - taken)
                 self._report_round = taken
         self._round += 1
         horizon = self._task.horizon
@@ -110,43 +109,53 @@ class Measurements:
         return int(rounds)
 
     def _readings(self, given: Mapping[str, Any]) -> Observation:
-        """Return a report's per-load entries. A load whose reading is missing keeps its last one."""
+        """Return a report's per-load entries, in which the loads that were not read are marked as the agent expects."""
         absent = [key for key in self._per_load if given.get(key) is None]
-        readings = {}
+        marks = {}
         if "observed" in self._boxes:
-            observed = _vector("observed", given.get("observed", absent != self._per_load), 1) > 0
-            readings["observed"] = observed.astype(np.float32)
-            if not observed:
-                return readings | {key: np.zeros_like(self._shown[key]) for key in self._per_load}
-        if absent:
+            size = len(self._shown["observed"])
+            marks["observed"] = _vector("observed", given.get("observed", [absent != self._per_load] * size), size) > 0
+        if absent and marks.get("observed", np.True_).any():
             raise ValueError(
                 f"a report under {self._task.feedback} feedback needs {', '.join(absent)} for each metered load; "
                 "pass them to observe, or use the bandit id if only the total is metered"
             )
-        for key in self._per_load:
-            values = _vector(key, given[key], len(self._shown[key]))
-            readings[key] = np.where(np.isnan(values), self._shown[key], values)
-        return readings
+        readings = {key: _vector(key, given.get(key), len(self._shown[key])) for key in self._per_load}
+        if self._task.feedback == "polled":
+            marks["observed"] &= ~np.isnan(np.concatenate([*readings.values()])).reshape(-1, size).any(axis=0)
+        for key, values in readings.items():
+            if marks:
+                values[~np.resize(marks["observed"], len(values))] = 0
+            if (unread := np.isnan(values)).any() and not self.agent_takes_nan:
+                values[unread] = self._shown[key][unread]
+                self._warn_once(
+                    "unread",
+                    "a load whose reading is NaN keeps its last one, which this agent cannot tell from a fresh one; "
+                    'the polled id marks the unread loads in obs["observed"]',
+                )
+        return readings | {key: flags.astype(np.float32) for key, flags in marks.items()}
 
-    def _warn_if_impossible(self, delivered_kw: float) -> None:
-        if not self._warned and abs(delivered_kw) > (limit := self._boxes["delivered"].high.item()):
-            self._warned = True
-            warnings.warn(
+    def _check_report(self, delivered_kw: float, age: int) -> None:
+        if abs(delivered_kw) > (limit := self._boxes["delivered"].high.item()):
+            self._warn_once(
+                "impossible",
                 f"delivered_kw={delivered_kw:g} is beyond the {limit:.0f} kW that this fleet can move; "
                 "it must be the fleet's power minus its baseline, in kW",
-                stacklevel=4,
             )
-
-    def _warn_if_too_late(self, age: int) -> None:
-        if not self._warned_of_age and age > self.oldest_usable_age:
-            self._warned_of_age, step_seconds = True, self._task.step_seconds
-            warnings.warn(
+        if age > self.oldest_usable_age:
+            step_seconds = self._task.step_seconds
+            self._warn_once(
+                "late",
                 f"a report came {age * step_seconds:g} s late, and with meter_delay_seconds="
                 f"{self._task.link.meter_delay_seconds:g} our agents cannot use one that is more than "
                 f"{self.oldest_usable_age * step_seconds:g} s late; "
                 f"if that is usual, make the controller with meter_delay_seconds={age * step_seconds:g}",
-                stacklevel=4,
             )
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._warned_of:
+            self._warned_of.add(topic)
+            warnings.warn(message, stacklevel=5)
 
     def _copy(self) -> Observation:
         return {key: values.copy() for key, values in self._shown.items()}

@@ -1,6 +1,7 @@
 """Late reports: a ring buffer of past rounds, and which readings of a report can be used."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from setpoint_gym.inbox import Inbox, Report
 from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
-__all__ = ["History", "Inbox", "Report", "rows_read"]
+__all__ = ["History", "Inbox", "Report", "loads_read", "rows_read"]
 
 
 def rows_read(obs: Observation, usable: Array | bool, keys: Iterable[str]) -> Array:
@@ -18,6 +19,18 @@ def rows_read(obs: Observation, usable: Array | bool, keys: Iterable[str]) -> Ar
     for key in keys:
         seen &= np.isfinite(obs[key]).all(axis=1, keepdims=True)
     return seen
+
+
+def loads_read(n_loads: int, obs: Observation, usable: Array | bool, keys: Iterable[str]) -> tuple[Array, Array]:
+    """Return which loads a usable report has read, (batch, N), and their readings, (keys, batch, N).
+
+    A load counts as read if all of `keys` are finite for it. The readings of any other are 0.
+    """
+    shown = np.array([obs[key] for key in keys])
+    readings = np.full((*shown.shape[:2], n_loads), np.nan, np.float32)
+    readings[..., n_loads - shown.shape[2] :] = shown  # partial feedback shows only the last loads
+    read: Any = usable & (obs.get("observed", 1) > 0) & np.isfinite(readings).all(axis=0)
+    return read, np.where(read, readings, np.float32(0))
 
 
 class History:

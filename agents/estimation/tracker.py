@@ -329,37 +329,3 @@ def _best_delay(fits: Array, row: int, present: int, reports: float) -> int:
         if plausible and unexplained < least:
             best, least = delay, unexplained
     return best
-
-
-class MeteredMoves:
-    """Turns a model's kW for the metered loads into moves for a `Tracker`, as readings correct that model.
-
-    What a reading shows is in the reported total too, so it must not count as a move again. Behind a noisy meter,
-    the part that the tracker took for noise is added to its level. Call `read` in every round.
-    """
-
-    def __init__(self, tracker: Tracker, batch: int) -> None:
-        self._tracker, self._sent = tracker, History(tracker.depth, (batch, 1))
-        self._sent_kw, self._unsent_kw = np.zeros((2, batch, 1))
-        self._doubted: Array | float = 0.0  # the share of a change since the last reading that the tracker left out
-
-    def move_to(self, expected_kw: Array | float) -> Array:
-        """Return the move that stands for the metered loads coming to draw `expected_kw`, (batch, 1)."""
-        return expected_kw - self._unsent_kw - self._sent_kw
-
-    def send(self, move_kw: Array) -> None:
-        self._sent_kw = self._sent_kw + move_kw
-        self._sent.add(self._sent_kw)
-
-    def forget(self, rows: Array) -> None:
-        """Let the model of those rows, (batch, 1), begin again from 0 kW."""
-        self._unsent_kw = np.where(rows, -self._sent_kw, self._unsent_kw)
-        self._doubted = np.where(rows, 0, self._doubted)
-
-    def read(self, measured_kw: Array, seen: Array, report: Report) -> None:
-        unsent_kw = measured_kw - self._tracker.as_received(self._sent, report)
-        if self._tracker.noise_share:
-            doubted = self._doubted * np.where(report.usable, 1 - self._tracker.filter_gain, 1)
-            self._tracker.add_to_level(np.where(seen, doubted * (unsent_kw - self._unsent_kw), 0))
-            self._doubted = np.where(seen, 1, doubted)
-        self._unsent_kw = np.where(seen, unsent_kw, self._unsent_kw)

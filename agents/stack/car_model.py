@@ -1,8 +1,8 @@
-"""Estimate the charge of the cars at the metered ports, and share a change among them by least laxity first."""
+"""Estimate the charge of the cars at the ports that are read, and share a change among them by least laxity first."""
 
 import numpy as np
 
-from setpoint_gym.agents.estimation.reports import rows_read
+from setpoint_gym.agents.estimation.reports import loads_read
 from setpoint_gym.agents.stack.ranking import fill
 from setpoint_gym.checks import Array
 from setpoint_gym.device_facts import device_facts
@@ -12,14 +12,19 @@ from setpoint_gym.world import Observation
 READINGS = ("baseline_power", "load_state", "laxity", "locked")
 NEARLY_FULL_HOURS = 0.25  # at full power
 LONGEST_LAXITY_HOURS = 24
+STALE_HOURS = 0.25  # a car may come or go, so a port that has not been read for this long counts as unmetered
 
 
 class Cars:
-    """The metered ports, which are the last ones. All arrays are (batch, metered), and 0 for an empty port."""
+    """The ports that have been read lately, which `known` marks. All arrays are (batch, N).
+
+    They are 0 for any other port, as for an empty one.
+    """
 
     def __init__(self, task: Task, batch: int) -> None:
-        self._metered, self._hours = task.n_metered, task.step_seconds / 3600
-        self.plan_kw, self.charge, self.laxity_hours, self.locked = np.zeros((4, batch, self._metered))
+        self._hours, shape = task.step_seconds / 3600, (batch, task.n_loads)
+        self.plan_kw, self.charge, self.laxity_hours, self.locked = np.zeros((4, *shape))
+        self._unread_hours = np.full(shape, np.inf)
         self._most_kw, self._discharge_kw, self._least_kw, capacity_kwh = (
             self._middle(task, name) for name in ("charge_kw", "discharge_kw", "min_charge_kw", "capacity_kwh")
         )
@@ -30,11 +35,16 @@ class Cars:
         )  # fills a battery in one round
 
     def read(self, obs: Observation, usable: Array) -> tuple[Array, Array]:
-        """Take in the rows that are `usable`. Return which rows were read, and the kW above their plans, (batch, 1)."""
-        seen = rows_read(obs, usable, (*READINGS, "load_power"))
-        for own, key in zip((self.plan_kw, self.charge, self.laxity_hours, self.locked), READINGS, strict=True):
-            np.copyto(own, obs[key], where=seen)
-        return seen, np.where(seen, obs["load_power"] - self.plan_kw, 0).sum(axis=1, keepdims=True)
+        """Take in the rows that are `usable`. Return which ports were read, and their kW above their plans."""
+        read, (power_kw, *readings) = loads_read(self.charge.shape[1], obs, usable, ("load_power", *READINGS))
+        self._unread_hours = np.where(read, 0, self._unread_hours + self._hours)
+        for own, values in zip((self.plan_kw, self.charge, self.laxity_hours, self.locked), readings, strict=True):
+            np.copyto(own, values, where=read | ~self.known)
+        return read, power_kw - self.plan_kw
+
+    @property
+    def known(self) -> Array:
+        return self._unread_hours <= STALE_HOURS
 
     def dispatch(self, target_kw: Array) -> Array:
         """Return signals that ask for `target_kw` above the plans."""
@@ -53,12 +63,12 @@ class Cars:
         return signal.clip(-1, 1)
 
     def expect(self, signal: Array) -> Array:
-        """Count on these signals. Return the kW above the plans that they should give, (batch, 1)."""
+        """Count on these signals. Return the kW above the plans that they should give."""
         up_kw, down_kw, highest_kw = self._room_kw()
         asked_kw = np.where(self.charge > 0, signal * np.where(signal > 0, up_kw, down_kw), 0)
         change_kw = np.where(self.locked > 0, highest_kw, np.minimum(asked_kw, highest_kw))
         self._power_kw = self.plan_kw + change_kw
-        return change_kw.sum(axis=1, keepdims=True)
+        return change_kw
 
     def advance(self) -> None:
         """Play the round as expected, which keeps the belief current through rounds without a reading."""
@@ -91,4 +101,4 @@ class Cars:
 
     def _middle(self, task: Task, name: str) -> Array:
         ends = task.load_ranges.get(name, [np.full(task.n_loads, getattr(device_facts(task), name))])
-        return np.mean(ends, axis=0)[task.n_loads - self._metered :]
+        return np.mean(ends, axis=0)

@@ -4,8 +4,9 @@ import numpy as np
 
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature
-from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
+from setpoint_gym.agents.estimation.tracker import Tracker
 from setpoint_gym.agents.stack.car_model import Cars
+from setpoint_gym.agents.stack.metered_moves import MeteredMoves
 from setpoint_gym.checks import Array
 from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
@@ -26,55 +27,53 @@ GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly over any run of p
 
 
 class ChargeStack:
-    """Metered cars leave their plan one after another, by laxity. All other loads share one signal."""
+    """Cars that were read lately leave their plan one after another, by laxity. The other loads share one signal."""
 
     def __init__(self, task: Task, batch: int, signal_step: float | None = None) -> None:
         self._task, self._round, self._signal_step = task, 0, signal_step
-        metered = task.n_metered if "laxity" in task.observation_space.spaces else 0
-        self._cars = Cars(task, batch) if metered else None
-        self._metered_share = metered / task.n_loads
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, least_gain=LEAST_GAIN)
-        self._metered = MeteredMoves(self.tracker, batch)
-        self._nominal_kw = (1 - self._metered_share) * np.array(task.nominal_range_kw)
+        self._cars = Cars(task, batch) if "laxity" in task.observation_space.spaces else None
+        self._metered = MeteredMoves(self.tracker, (batch, task.n_loads if self._cars else 0))
+        self._metered_share: Array | float = 0.0  # of the loads, (batch, 1)
+        self._range_kw = np.array(task.nominal_range_kw)  # of the whole fleet, up and down
         self._shared_kw = np.zeros((batch, 2))  # what the last shared signal stood for, up and down
 
     def follow(self, obs: Observation, nominal: Nominal) -> None:
         """Take in the context of the coming round."""
         if "baseline_kw" in obs:
-            self._nominal_kw = (1 - self._metered_share) * np.column_stack([nominal.up_kw, nominal.down_kw])
+            self._range_kw = np.column_stack([nominal.up_kw, nominal.down_kw])
 
     def dispatch(self, target: Array, hold_rounds: int) -> Array:
         """Return the signals for the coming round, given the coming setpoints (batch, rounds) in kW."""
-        gains = self.tracker.gains[:, SHARED]
+        gains, nominal_kw = self.tracker.gains[:, SHARED], (1 - self._metered_share) * self._range_kw
         held_kw = np.vecdot(gains, self._shared_kw)[:, None] - self._metered.move_to(0.0)
         wanted_kw = held_kw + self.tracker.shortfall_kw(target, hold_rounds)
 
         cars_kw = np.zeros_like(wanted_kw)
         if self._cars:
             car_signals = self._in_steps(self._cars.dispatch(self._metered_share * wanted_kw))
-            cars_kw = self._cars.expect(car_signals)
-        rest_kw, reach_kw = wanted_kw - cars_kw, np.maximum(gains * self._nominal_kw, 1e-9)
+            self._cars_kw = self._cars.expect(car_signals)
+            cars_kw = self._cars_kw.sum(axis=1, keepdims=True)
+        rest_kw, reach_kw = wanted_kw - cars_kw, np.maximum(gains * nominal_kw, 1e-9)
         level = (rest_kw / np.where(rest_kw > 0, reach_kw[:, :1], reach_kw[:, 1:])).clip(-1, 1)
 
-        shared_kw = np.column_stack([np.maximum(level, 0), np.minimum(level, 0)]) * self._nominal_kw
+        shared_kw = np.column_stack([np.maximum(level, 0), np.minimum(level, 0)]) * nominal_kw
         self._moves_kw = np.column_stack([self._metered.move_to(cars_kw), shared_kw - self._shared_kw])
         self._shared_kw = shared_kw
         box = self._task.action_space
         signal = self._in_steps(self._spread(level.astype(np.float32)).clip(box.low, box.high))
-        if self._cars:
-            signal[:, -car_signals.shape[1] :] = car_signals
-        return signal
+        return np.where(self._cars.known, car_signals, signal) if self._cars else signal
 
     def recount(self, signal: Array) -> None:
         """Count on these signals in place of the ones just dispatched."""
-        n_shared = round((1 - self._metered_share) * self._task.n_loads)
-        shared, car_signals = np.split(signal, [n_shared if self._cars else signal.shape[1]], axis=1)
+        shared = signal * ~self._cars.known if self._cars else signal
         levels = np.column_stack([np.maximum(shared, 0).sum(axis=1), np.minimum(shared, 0).sum(axis=1)])
-        shared_kw = levels / max(n_shared, 1) * self._nominal_kw
+        shared_kw = levels / self._task.n_loads * self._range_kw
         self._moves_kw[:, SHARED] += shared_kw - self._shared_kw
         self._shared_kw = shared_kw
         if self._cars:
-            self._moves_kw[:, :1] = self._metered.move_to(self._cars.expect(car_signals))
+            self._cars_kw = self._cars.expect(signal)
+            self._moves_kw[:, :1] = self._metered.move_to(self._cars_kw.sum(axis=1, keepdims=True))
 
     def _in_steps(self, signal: Array) -> Array:
         """Round each signal up or down to a step. Each load has its own threshold, so the mean stays as it was."""
@@ -101,9 +100,14 @@ class ChargeStack:
         """Take in the round just played."""
         self._round += 1
         self.tracker.send(self._moves_kw)
-        self._metered.send(self._moves_kw[:, :1])
         report = self.tracker.observe(obs)
-        if self._cars:
-            self._cars.advance()
-            seen, measured_kw = self._cars.read(obs, report.usable)
-            self._metered.read(measured_kw, seen, report)
+        if not self._cars:
+            return
+        self._metered.send(self._cars_kw)
+        self._cars.advance()
+        shared = ~self._cars.known
+        read, measured_kw = self._cars.read(obs, report.usable)
+        self._metered.read(measured_kw, read, report)
+        # A port that is read takes its part of the shared signal's effect with it, and that is no move.
+        self._shared_kw *= (shared & ~read).sum(axis=1, keepdims=True) / np.maximum(shared.sum(1, keepdims=True), 1)
+        self._metered_share = self._cars.known.mean(axis=1, keepdims=True)

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from setpoint_gym.agents.estimation.filter_gain import noise_share
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.reports import History, Report
-from setpoint_gym.agents.estimation.tracker import MeteredMoves, Tracker
+from setpoint_gym.agents.estimation.tracker import Tracker
 from setpoint_gym.agents.stack.ensemble import Ensemble, EnsembleMean
+from setpoint_gym.agents.stack.metered_moves import MeteredMoves
 from setpoint_gym.agents.stack.ranking import fill
 from setpoint_gym.agents.stack.unit_model import UnitModel
 from setpoint_gym.checks import Array
@@ -26,6 +26,7 @@ GUESS_DISCOUNT = 0.55  # the share by which a need counts less if it is only est
 FIRST_SHARE = 0.2  # the share of the units that is taken over in the first round
 TAKEOVER_SECONDS = 300  # that share then grows by 1 / TAKEOVER_SECONDS each second
 DUTY_SECONDS = 200  # how long the total is averaged, to learn how much the unmetered units need to run
+STALE_SECONDS = 1200  # a unit that has not been read for this long counts as unmetered again
 FOLLOW_SECONDS = 60  # how often the units' parameters are moved with the hour and the weather
 # A penalty on large moves, which damps the tracker. It is below the tracker's own for units that lock, because the
 # ensemble knows which units are free.
@@ -55,10 +56,8 @@ class SwitchStack:
         self._task, self._round, shape = task, 0, (batch, task.n_loads)
         self.units = UnitModel(task, batch)
         self.ensemble = Ensemble(self.units.parameters, self.units.idle_period(task))
-        sees_all = task.feedback == "full" and not noise_share(task)
-        filter_gain = 1.0 if sees_all else None  # with None, the tracker tunes it
-        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, filter_gain, move_cost=MOVE_COST)
-        self._metered = MeteredMoves(self.tracker, batch)
+        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, move_cost=MOVE_COST)
+        self._metered = MeteredMoves(self.tracker, shape)
         self._command: Array = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
         self._last_command = self._command
         self._first_round: Array | int = 0  # in which the units were last taken from their thermostats, (batch, 1)
@@ -163,14 +162,18 @@ class SwitchStack:
     def _read_meters(self, obs: Observation, report: Report) -> None:
         """Put the ensemble's metered units in the reported state, and play the commands sent since then again."""
         units, mean = self.units, self.ensemble.mean
-        self._metered.send(self._moves_kw[:, METERED, None])
+        on = np.where(self._run, mean.on_if_run, mean.on_if_stop)
+        self._metered.send(units.parameters.rated_kw * units.known * on)
         self._past_commands.add(self._command)
-        self._past_on.add(np.where(self._run, mean.on_if_run, mean.on_if_stop) > 0.5)
+        self._past_on.add(on > 0.5)
         units.advance(self._past_on.before(units.lag_rounds), ~units.opted_out)
         seen = units.read(obs, report.usable)
-        measured_kw = np.vecdot(units.parameters.rated_kw * units.known, units.state.on)[:, None]
-        # The metered units come last and report together, so the last one stands for all.
-        self._metered.read(measured_kw, seen[:, -1:], report)
+        self._metered.read(units.parameters.rated_kw * units.state.on, seen, report)
+        if self._task.feedback == "full" and not self.tracker.noise_share:
+            self.tracker.filter_gain[seen.all(axis=1)] = 1  # while every unit is read, no surprise is a passing one
+        if (stale := units.known & (units.unread_rounds * self._task.step_seconds > STALE_SECONDS)).any():
+            units.forget_state(stale)
+            self._metered.forget(stale)
         if not seen.any():
             return
         self.ensemble.restart(seen, units.state)

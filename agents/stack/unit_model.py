@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from setpoint_gym.agents.estimation.nominal import Nominal, derating
-from setpoint_gym.agents.estimation.reports import rows_read
+from setpoint_gym.agents.estimation.reports import loads_read
 from setpoint_gym.agents.stack.ensemble import Parameters, State
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled
@@ -90,10 +90,9 @@ class UnitModel:
         command_rounds = round(float(delay_shares @ np.arange(len(delay_shares))))
         self.lag_rounds = min(command_rounds + task.link.meter_delay_rounds(task.step_seconds), task.horizon)
         """From a command to the report that shows it."""
-        self._unmetered = task.n_loads - task.n_metered
         band = np.mean(task.load_ranges.get("comfort_band", [device_facts(task).comfort_band]), axis=0)
         self._need_per_degree = (1 if device_facts(task).mode == "cooling" else -1) / band
-        self._unread_rounds, self._unread_running = np.zeros((2, *shape), np.float32)
+        self.unread_rounds, self._unread_running = np.zeros((2, *shape), np.float32)
         self._read_on, self._read_since = np.zeros((2, *shape), np.float32)
         if task.n_metered:
             self._scale = self.parameters.fall.astype(float)
@@ -117,10 +116,10 @@ class UnitModel:
         unit.jump[:] *= now.strength / before.strength
         self._usual = now
 
-    def forget_state(self, rows: Array) -> None:
-        """Count the units of those rows, (batch, 1), as never read, but keep their parameters."""
+    def forget_state(self, units: Array) -> None:
+        """Count those units as never read, but keep their parameters."""
         for flags in (self.known, self.opted_out, self._timed):
-            flags &= ~rows
+            flags &= ~units
         self.parameters.never_read[:] = ~self.known
 
     def idle_period(self, task: Task) -> Array:
@@ -142,42 +141,36 @@ class UnitModel:
         state.on[:] = on
         state.slow[:] += unit.fall * (unit.duty - on)
         state.quick[:] += unit.settling * (unit.jump * (unit.duty - on) - state.quick)
-        self._unread_rounds += 1
+        self.unread_rounds += 1
         self._unread_running += on
 
     def read(self, obs: Observation, usable: Array | bool = True) -> Array:
         """Take in the readings of the rows that are `usable`. Return which units were read."""
-        seen = np.zeros_like(self.known)
         if "load_power" not in obs:
+            return np.zeros_like(self.known)
+        seen, (power_kw, degrees, locked, response) = loads_read(self.known.shape[1], obs, usable, READINGS)
+        if not seen.any():
             return seen
-        rows = rows_read(obs, usable, READINGS)
-        if not rows.any():
-            return seen
-        seen[:, self._unmetered :] = rows
-        power_kw, degrees, locked, response = (obs[key] for key in READINGS)
-        on, need, locked_now = np.zeros((3, *seen.shape), np.float32)
-        metered = np.s_[:, self._unmetered :]
-        on[metered], need[metered], locked_now[metered] = power_kw > 0, degrees, locked > 0
-        need *= self._need_per_degree
+        on, need = (power_kw > 0).astype(np.float32), (degrees * self._need_per_degree).astype(np.float32)
         log = _Log(
             self.known,
             self.opted_out,
             self._timed,
-            self._unread_rounds,
+            self.unread_rounds,
             self._unread_running,
             self._read_on,
             self._read_since,
         )
         _learn_slopes(seen, on, need, self.parameters, self.state, log, self._scale, self._covariance)
-        _learn_lockouts(seen, on, locked_now, self.parameters, self.state, log)
+        _learn_lockouts(seen, on, locked, self.parameters, self.state, log)
 
         np.copyto(self.state.on, on, where=seen)
         np.copyto(self._read_on, on, where=seen)
-        np.copyto(self.opted_out[metered], response == 0, where=rows)
-        np.copyto(self.parameters.rated_kw[metered], power_kw, where=rows & (power_kw > 0))
+        np.copyto(self.opted_out, response == 0, where=seen)
+        np.copyto(self.parameters.rated_kw, power_kw, where=power_kw > 0)
         self.known |= seen
         self.parameters.never_read[:] = ~self.known
-        self._unread_rounds *= ~seen
+        self.unread_rounds *= ~seen
         self._unread_running *= ~seen
         return seen
 

@@ -25,6 +25,7 @@ RENAMED_CLASSES: dict[str, str] = {
     "belief.beliefs.Beliefs": "agents.belief.filter.ParticleFilter",
     "conditions.Conditions": "agents.belief.prior.Conditions",
     "physics.Rules": "agents.belief.physics.Model",
+    "tracker.MeteredMoves": "agents.stack.metered_moves.MeteredMoves",
     "twin.Twin": "agents.stack.ensemble.Ensemble",
     "twin.Outlook": "agents.stack.ensemble.EnsembleMean",
     "twin.Parameters": "agents.stack.ensemble.Parameters",
@@ -44,6 +45,8 @@ RENAMED_ATTRIBUTES: dict[str, str] = {
     "ParticleFilter.rules": "model",
     "SwitchStack.twin": "ensemble",
     "Ensemble.outlook": "mean",
+    "UnitModel._unread_rounds": "unread_rounds",
+    "Readings._unread_rounds": "unread_rounds",
     "UnitModel.deaf": "opted_out",
     "Controls._recent_rounds": "recent_rounds",
 }
@@ -75,7 +78,8 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
         np.zeros(tracker.gains.shape), *np.zeros((2, len(tracker.gains), 1))
     ),
     "Measurements.oldest_usable_age": lambda meter: _today("inbox.Inbox")(meter._task, 1).depth - 1,
-    "Measurements._warned_of_age": False,
+    "Measurements._warned_of": lambda meter: {"impossible"} if meter._warned else set(),
+    "Controller.loads_to_read": None,
     "PriorityStack.signal_step": None,
     "ChargeStack._signal_step": None,
     "Cars._power_kw": 0.0,
@@ -112,6 +116,44 @@ def _hand_over_task(agent: Any) -> None:
         agent._learner._task = agent.task
 
 
+def _pass_nan_to_our_agents(controller: Any) -> None:
+    controller._measurements.agent_takes_nan = type(controller.agent) in _today("agents.built_in.AGENTS").values()
+
+
+def _widened(values: Any, n_loads: int) -> Any:
+    """Return the values of the last loads for all loads, with 0 for the others."""
+    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(n_loads - values.shape[-1], 0)])
+
+
+def _date_readings_by_unit(readings: Any) -> None:
+    """All metered units were read together, and they were the last ones."""
+    task = readings._task
+    metered = np.arange(task.n_loads) >= task.n_loads - task.n_metered
+    readings.unread_rounds = np.where(metered, readings.unread_rounds[:, None], np.float32(1000))
+    readings._last_was_read = metered & readings._last_was_read[:, None]
+
+
+def _count_moves_by_load(stack: Any) -> None:
+    """Only the sum over the metered loads was kept. It goes to the last load, which was always one of them."""
+    task, moves = stack._task, stack._metered
+    moves._sent.ring = _widened(moves._sent.ring, task.n_loads).astype(np.float32)
+    moves._unsent_kw = _widened(moves._unsent_kw, task.n_loads)
+
+
+def _keep_every_port(stack: Any) -> None:
+    """Only the metered ports were kept, which were the last ones."""
+    _count_moves_by_load(stack)
+    task, old = stack._task, stack._cars
+    stack._range_kw = np.array(task.nominal_range_kw)
+    if old:
+        stack._cars = cars = type(old)(task, 1)
+        for name in ("plan_kw", "charge", "laxity_hours", "locked"):
+            setattr(cars, name, _widened(getattr(old, name), task.n_loads))
+        cars._unread_hours[:, -old._metered :] = 0
+        cars._power_kw = _widened(old._power_kw + np.zeros_like(old.charge), task.n_loads)
+        stack._cars_kw = cars._power_kw - cars.plan_kw
+
+
 CONVERSIONS: dict[str, Callable[[Any], None]] = {
     "KalmanDispatch": _hand_over_task,
     "OpenLoop": lambda agent: _hand_over_delays(agent, agent._forecaster),
@@ -119,6 +161,10 @@ CONVERSIONS: dict[str, Callable[[Any], None]] = {
     "Tracker": _name_the_filter_gain,
     "DelayedFeedback": _name_the_memos,
     "ParticleFilter": _name_fields_as_today,
+    "Controller": _pass_nan_to_our_agents,
+    "Readings": _date_readings_by_unit,
+    "SwitchStack": _count_moves_by_load,
+    "ChargeStack": _keep_every_port,
 }
 """A class, and a function that changes its objects in place where no row above can. These come last."""
 

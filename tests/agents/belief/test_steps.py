@@ -31,7 +31,7 @@ def test_the_ensemble_step_gives_the_kalman_filters_mean_and_variance():
     particles["duty"] = duty = 0.5 + 0.1 * rng.standard_normal((8, WIDTH))
     particles["slow"], error, degrees = 2 * duty, 0.1, 1.2
     numbers = np.array([0, degrees], np.float32).reshape(2, 1, 1)
-    readings._read_numbers(particles, particles.view(TABLE), np.ones(1, bool), numbers, np.full(1, error, np.float32))
+    readings._read_numbers(particles, particles.view(TABLE), np.ones((1, 1), bool), numbers, np.float32([[error]]))
     gain = 2 * duty.var() / (4 * duty.var() + error**2)
     assert particles["duty"].mean() == pytest.approx(duty.mean() + gain * (degrees - 2 * duty.mean()), rel=1e-4)
     assert particles["duty"].var() == pytest.approx((1 - 2 * gain) * duty.var(), rel=1e-3)

@@ -50,6 +50,9 @@ def test_it_gives_the_agents_own_actions(name, feedback, link):
     for _ in range(20):
         action = agent.act(obs)
         np.testing.assert_array_equal(controller.act(), action)
+        if feedback == "polled" and (loads := agent.choose_meters(obs)) is not None:
+            np.testing.assert_array_equal(controller.loads_to_read, loads)
+            env.get_wrapper_attr("poll")(loads)
         obs, reward, *_ = env.step(action)
         agent.update(obs, reward)
         feed(controller, dict(obs))
@@ -115,11 +118,40 @@ def test_an_agent_that_is_not_shown_ages_never_sees_a_report_twice():
     assert [obs["delivered"].item() for obs in controller.agent.seen] == [1, 2, 3]
 
 
-def test_a_load_with_no_reading_keeps_its_last_one():
+def test_a_users_agent_keeps_the_last_reading_of_an_unread_load_and_is_told_once():
     controller = Controller("SetpointTCL-full-v0", Recorder, n_loads=2)
     play(controller, 1.0, response=[1, 2], load_state=[0, 0])
-    play(controller, 1.0, response=[None, 3], load_state=[0, np.nan])
+    with pytest.warns(UserWarning, match="the polled id marks") as warned:
+        play(controller, 1.0, 1.0, response=[None, 3], load_state=[0, np.nan])
     assert controller.agent.seen[-1]["response"].tolist() == [1, 3]
+    assert [each.filename for each in warned] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("agent", ["priority-stack", "belief-stack,variants=32"])
+def test_a_stack_whose_readings_are_all_nan_acts_as_under_bandit_feedback(agent):
+    full, bandit = (Controller(f"SetpointTCLPilot-{each}-v0", agent, n_loads=12) for each in ("full", "bandit"))
+    unread = dict.fromkeys(full.task.reading_keys, np.full(12, np.nan))
+    for round_ in range(40):
+        np.testing.assert_array_equal(full.act(), bandit.act())
+        full.observe(5 * np.sin(round_ / 5), np.cos(round_), **unread)
+        bandit.observe(5 * np.sin(round_ / 5), np.cos(round_))
+
+
+def test_under_polled_feedback_it_names_the_loads_to_read_and_marks_those_that_were_not():
+    controller = Controller("SetpointEV-polled-v0", Recorder, n_loads=3, n_observed=2)
+    controller.agent.act = lambda obs: np.zeros(6)
+    named = []
+    for readings in ({"response": [1, 2, 3, 4, np.nan, 6], "load_state": [0.5, 0.5, None]}, {}):
+        controller.act()
+        named.append(controller.loads_to_read.tolist())
+        controller.observe(1.0, 1.0, **readings)
+    assert named == [[0, 1], [2, 0]]
+    seen = [(obs["observed"].tolist(), obs["response"].tolist()) for obs in controller.agent.seen]
+    assert seen == [([1, 0, 0], [1, 0, 0, 4, 0, 0]), ([0, 0, 0], [0] * 6)]
+    controller.agent.choose_meters = lambda obs: [0, 1, 2]
+    with pytest.raises(ValueError, match="n_observed=2"):
+        controller.act()
 
 
 @pytest.mark.parametrize("name", ["integral", "kalman", "priority-stack"])
