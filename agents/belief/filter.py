@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from setpoint_gym.agents.belief import physics, prior
-from setpoint_gym.agents.belief.particles import BLOCK, CONSTANTS, TABLE, WIDTH, draw_sample, resample
+from setpoint_gym.agents.belief.particles import BLOCK, CONSTANTS, TABLE, WIDTH, resample
 from setpoint_gym.agents.belief.physics import Prediction
 from setpoint_gym.agents.belief.process_noise import draw_noise
 from setpoint_gym.agents.belief.readings import Readings
@@ -62,9 +62,7 @@ class ParticleFilter:
         switches, overshoot = np.empty((2, 2, batch, n_units), np.float32)
         means = np.empty((len(physics.MEANS), batch, n_units), np.float32)
         prediction = Prediction(change_kw, variance, switches, overshoot, means)
-        sample = np.empty((batch, n_units), BLOCK)
-        draw_sample(self.particles.view(TABLE), sample.view(TABLE))
-        physics.look_ahead(sample, self.model, self._sent(), options, prediction)
+        physics.look_ahead(self.particles, self.model, self._sent(), options, prediction, WIDTH)
         seconds = (self._unplayed[:, None] + 1 + np.arange(rounds)) * self._task.step_seconds
         faded_kw = -np.expm1(-seconds / FADING_SECONDS) * self.total.unexplained_kw[:, None]
         return self.total.kw[:, None] - faded_kw, prediction
@@ -80,12 +78,12 @@ class ParticleFilter:
         uniform = np.stack([rng.random((2, self._task.n_loads)) for rng in self._rngs], axis=1)
 
         rounds = np.maximum(self._unplayed - self._lag, 0)
-        physics.advance(self.particles, self.model, self._sent(), rounds, self._duty_shift, uniform[0])
+        physics.advance(self.particles, self.model, self._sent(), rounds, self._duty_shift, uniform[0], WIDTH)
         self._unplayed -= rounds
         if self._task.n_metered:
             self.readings.observe(self.particles, rounds, usable, obs)
         self._duty_shift = self.total.observe(self.particles, rounds, usable, delivered_kw)
-        resample(self.particles.view(TABLE), uniform[1], self._normal, self._delays)
+        resample(self.particles.view(TABLE), uniform[1], self._normal, self._delays, WIDTH)
 
     def _sent(self) -> physics.Sent:
         return physics.Sent(self.sent.ring, self.sent.newest, self._unplayed)

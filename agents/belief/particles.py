@@ -38,7 +38,8 @@ WIDTH = 32
 BLOCK = np.dtype([(name, np.float32, WIDTH) for name in FIELDS])
 """WIDTH particles of one unit. With this fixed layout, a compiled loop over a block becomes vector instructions.
 
-The particles of a batch of fleets are an array of blocks, (batch, N, blocks).
+The particles of a batch of fleets are an array of blocks, (batch, N, blocks). The compiler unrolls a short loop of
+known length into scalar instructions, so such loops get WIDTH as the argument `width`.
 """
 TABLE = np.dtype([("cells", np.float32, (len(FIELDS), WIDTH))])
 """A view of a block with numbered fields, for loops that treat several fields alike."""
@@ -49,35 +50,34 @@ LEAST_SPREAD = 0.02  # as a share of a constant, so that the particles can follo
 NEW_DELAYS = 0.02  # the share of the particles that try another delay
 
 N_FIELDS, N_CONSTANTS = len(FIELDS), len(CONSTANTS)
-DUTY, SETTLING, BAND, DELAY, WEIGHT = (FIELDS.index(name) for name in ("duty", "settling", "band", "delay", "weight"))
+DUTY, SETTLING, BAND, DELAY = (FIELDS.index(name) for name in ("duty", "settling", "band", "delay"))
+ON, WAS_ON, WEIGHT = (FIELDS.index(name) for name in ("on", "was_on", "weight"))
 
 
 @compiled_with(fastmath=True)
-def draw_sample(tables: Array, sample: Array) -> None:
-    """Fill each unit's block of `sample`, (batch, N), with particles of equal weight."""
-    picks = np.empty(WIDTH + 1, np.uint32)
-    for row in range(len(tables)):
-        for unit in range(tables.shape[1]):
-            own, drawn = tables[row, unit], sample[row, unit]
-            _pick(own, 0.5, picks)
-            for j in range(WIDTH):
-                source, k = own[picks[j] // WIDTH], picks[j] % WIDTH
-                for field in range(N_FIELDS):
-                    drawn.cells[field, j] = source.cells[field, k]
+def draw_sample(tables: Any, ends: Array, picks: Array, sample: Any) -> None:
+    """Fill the table `sample` with one unit's particles, in proportion to their weights. The arrays are for `_pick`."""
+    _pick(tables, 0.5, ends, picks)
+    for j in range(WIDTH):
+        source, k = tables[picks[j] // np.uint32(WIDTH)], picks[j] % np.uint32(WIDTH)
+        for field in range(WAS_ON):
+            sample.cells[field, j] = source.cells[field, k]
+        sample.cells[WAS_ON, j] = sample.cells[ON, j]
 
 
 @compiled_with(fastmath=True)
-def resample(tables: Array, uniform: Array, normal: Array, delays: Array) -> None:
+def resample(tables: Array, uniform: Array, normal: Array, delays: Array, width: int) -> None:
     """Resample the sets in which few particles hold the weight. `normal` and `delays` are pools of random values."""
     batch, n_units, blocks = tables.shape
     count = blocks * WIDTH
-    picks, fresh = np.empty(count + 1, np.uint32), np.empty((N_FIELDS, count), np.float32)
+    ends, picks = np.empty(count, np.float32), np.empty(count + 1, np.uint32)
+    fresh = np.empty((N_FIELDS, count), np.float32)
     for row in range(batch):
         for unit in range(n_units):
             own, offset = tables[row, unit], uniform[row, unit]
-            if _effective_size(own) >= LEAST_EFFECTIVE_SHARE * count:
+            if _effective_size(own, width) >= LEAST_EFFECTIVE_SHARE * count:
                 continue
-            _pick(own, offset, picks)
+            _pick(own, offset, ends, picks)
             for j in range(count):
                 source, k = own[picks[j] // WIDTH], picks[j] % WIDTH
                 for field in range(N_FIELDS):
@@ -87,39 +87,41 @@ def resample(tables: Array, uniform: Array, normal: Array, delays: Array) -> Non
                 _jitter(fresh[field], field, normal[start + field * count :][:count])
             for j in range(int(NEW_DELAYS * count + offset)):
                 fresh[DELAY, (start + 37 * j) % count] = delays[(start + j) % len(delays)]
-            for j in range(count):
+            for j in range(count):  # dealt out in turn, so that each block is a fair sample of the set
                 fresh[WEIGHT, j] = 1 / count
                 for field in range(N_FIELDS):
-                    own[j // WIDTH].cells[field, j % WIDTH] = fresh[field, j]
+                    own[j % blocks].cells[field, j // blocks] = fresh[field, j]
 
 
 @compiled_with(fastmath=True)
-def _effective_size(blocks: Any) -> np.float32:
+def _effective_size(blocks: Any, width: int) -> np.float32:
     squares = np.float32(0)
     for b in range(len(blocks)):
-        for k in range(WIDTH):
+        for k in range(width):
             squares += blocks[b].cells[WEIGHT, k] ** 2
     return np.float32(1) / squares
 
 
 @compiled_with(fastmath=True)
-def _pick(blocks: Any, offset: float, picks: Array) -> None:
+def _pick(blocks: Any, offset: float, ends: Array, picks: Array) -> None:
     """Systematic resampling: lay the weights end to end, and pick the particles under an evenly spaced comb.
 
-    Each particle marks the first tooth beyond its own weight, and a tooth then belongs to the particle after the last
-    mark. That needs no branch. The last entry of `picks` takes the marks beyond the comb.
+    Each particle marks the first tooth beyond its end, and a tooth then belongs to the particle after the last mark.
+    That needs no branch. The last entry of `picks` takes the marks beyond the comb.
     """
-    teeth, reached = np.float32(len(picks) - 1), np.float32(offset)
-    for tooth in range(len(picks)):
-        picks[tooth] = 0
+    teeth, reached = np.float32(len(picks) - 1), np.float32(0)
     for b in range(len(blocks)):
         for k in range(WIDTH):
-            reached += blocks[b].cells[WEIGHT, k] * teeth
-            picks[np.uint32(min(reached, teeth))] = b * WIDTH + k + 1
-    last = 0
+            reached += blocks[b].cells[WEIGHT, k]
+            ends[np.uint32(b * WIDTH + k)] = reached
+    for tooth in range(len(picks)):
+        picks[tooth] = 0
+    for i in range(len(ends)):
+        picks[np.uint32(min(np.float32(offset) + ends[i] * (teeth / reached), teeth))] = i + 1
+    last = np.uint32(0)
     for tooth in range(len(picks)):
         last = max(last, picks[tooth])
-        picks[tooth] = min(last, len(blocks) * WIDTH - 1)
+        picks[tooth] = min(last, np.uint32(len(ends) - 1))
 
 
 @compiled_with(fastmath=True)

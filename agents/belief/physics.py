@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from setpoint_gym.agents.belief.particles import WIDTH
+from setpoint_gym.agents.belief.particles import TABLE, WIDTH, draw_sample
+from setpoint_gym.agents.belief.process_noise import BLOCKS
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
 
@@ -32,6 +33,8 @@ class Model(NamedTuple):
     leak: np.float32
     longest_delay: int
     noise: Array
+    sampled_blocks: int = 1
+    """From how many of a unit's blocks the sample that looks ahead is drawn. Reading more would cost much time."""
 
 
 class Sent(NamedTuple):
@@ -59,7 +62,9 @@ class Prediction(NamedTuple):
 
 
 @compiled_with(fastmath=True)
-def advance(particles: Array, model: Model, sent: Sent, rounds: Array, duty_shift: Array, uniform: Array) -> None:
+def advance(
+    particles: Array, model: Model, sent: Sent, rounds: Array, duty_shift: Array, uniform: Array, width: int
+) -> None:
     """Play the oldest `rounds` (batch,) of the unplayed ones, over which the mean duty rises by `duty_shift`."""
     signals, noise = np.empty(len(sent.ring), np.float32), model.noise
     batch, n_units, blocks = particles.shape
@@ -71,40 +76,35 @@ def advance(particles: Array, model: Model, sent: Sent, rounds: Array, duty_shif
             for now in range(model.longest_delay, model.longest_delay + rounds[row]):
                 for b in range(blocks):
                     place = place + 1 if place + 1 < len(noise) else 0
-                    _receive(particles[row, unit, b], noise[place], signals, now, model.longest_delay)
-                    _play(particles[row, unit, b], noise[place], model.cycle, model.leak, shift)
+                    _play(particles[row, unit, b], noise[place], signals, now, model, shift, width)
 
 
 @compiled_with(fastmath=True)
-def look_ahead(sample: Array, model: Model, sent: Sent, options: Array, prediction: Prediction) -> None:
-    """Bring each unit's block of `sample` to the present, and play on with each of its two signals in `options`."""
+def look_ahead(particles: Array, model: Model, sent: Sent, options: Array, prediction: Prediction, width: int) -> None:
+    """Bring a sample of each unit's particles to the present, and play on with each of its signals in `options`."""
     rounds, longest, noise = prediction.change_kw.shape[2], model.longest_delay, model.noise
-    signals, future = np.empty(len(sent.ring) + rounds, np.float32), np.empty(1, sample.dtype)
-    for row in range(len(sample)):
+    signals, futures = np.empty(len(sent.ring) + rounds, np.float32), np.zeros(2, particles.dtype)
+    tables, sample = particles.view(TABLE), futures.view(TABLE)[STOP]
+    ends, picks = np.empty(model.sampled_blocks * WIDTH, np.float32), np.empty(WIDTH + 1, np.uint32)
+    for row in range(len(particles)):
         coming = longest + sent.unplayed[row]
-        for unit in range(sample.shape[1]):
-            present, first_block = sample[row, unit], 7 * unit  # any noise will do, if both options have the same
+        for unit in range(particles.shape[1]):
+            draw_sample(tables[row, unit, : model.sampled_blocks], ends, picks, sample)
+            first = 7 * (unit % 8)  # any noise will do, if both options have the same, and a little stays in the cache
             _recall(sent.ring, sent.newest, row, unit, coming, signals)
-            for k in range(WIDTH):
-                present.was_on[k] = present.on[k]
             for now in range(longest, coming):
-                own_noise = noise[(first_block + now) % len(noise)]
-                _receive(present, own_noise, signals, now, longest)
-                _play(present, own_noise, model.cycle, model.leak, ZERO)
-            for which, total in enumerate(_sums(present)):
-                prediction.means[which, row, unit] = SHARE * total
+                _play(futures[STOP], noise[(first + now) % BLOCKS], signals, now, model, ZERO, width)
+            for which, mean in enumerate(_means(futures[STOP])):
+                prediction.means[which, row, unit] = mean
 
-            for option in (STOP, RUN):
-                future[0] = present
-                for ahead in range(rounds):
-                    now = coming + ahead
-                    signals[now], own_noise = options[option, row, unit], noise[(first_block + now) % len(noise)]
-                    _receive(future[0], own_noise, signals, now, longest)
-                    _play(future[0], own_noise, model.cycle, model.leak, ZERO)
-                    cell = option, row, ahead, unit
-                    prediction.change_kw[cell], prediction.variance[cell] = _change(future[0])
-                prediction.switches[option, row, unit] = _share_switched(future[0], np.float32(rounds))
-                prediction.overshoot[option, row, unit] = _overshoot(future[0])
+            futures[RUN] = futures[STOP]
+            for option in range(2):
+                for now in range(coming, coming + rounds):
+                    signals[now], cell = options[option, row, unit], (option, row, now - coming, unit)
+                    change = _play(futures[option], noise[(first + now) % BLOCKS], signals, now, model, ZERO, width)
+                    prediction.change_kw[cell], prediction.variance[cell] = change
+                strain = _strain(futures[option], np.float32(rounds))
+                prediction.switches[option, row, unit], prediction.overshoot[option, row, unit] = strain
 
 
 @compiled
@@ -115,22 +115,28 @@ def _recall(ring: Array, newest: int, row: int, unit: int, count: int, signals: 
 
 
 @compiled
-def _receive(block: Any, noise: Any, signals: Array, now: int, longest_delay: int) -> None:
+def _receive(block: Any, noise: Any, signals: Array, now: int, longest_delay: int, width: int) -> None:
     """Give each particle the signal that was sent its delay ago, unless that is lost."""
-    newest, steady = signals[now], True
-    for delay in range(1, longest_delay + 1):
-        steady &= signals[now - delay] == newest
-    if steady:  # the usual case, and much faster
-        for k in range(WIDTH):
-            block.signal[k] += noise.arrives[k] * (newest - block.signal[k])
-    else:
-        for k in range(WIDTH):
-            block.signal[k] += noise.arrives[k] * (signals[now - int(block.delay[k])] - block.signal[k])
+    later = np.float32(2)  # which is no signal
+    for delay in range(longest_delay + 1):
+        signal = signals[np.uint32(now - delay)]
+        if signal != later:  # the signal seldom changes, so one pass mostly serves all delays
+            for k in range(width):
+                arrives = noise.arrives[k] * np.float32(block.delay[k] >= np.float32(delay))
+                block.signal[k] += arrives * (signal - block.signal[k])
+        later = signal
 
 
 @compiled_with(fastmath=True)
-def _play(block: Any, noise: Any, cycle: np.float32, leak: np.float32, duty_shift: np.float32) -> None:
-    """Flags are combined by arithmetic, because a branch would keep the loop from becoming vector instructions."""
+def _play(
+    block: Any, noise: Any, signals: Array, now: int, model: Model, duty_shift: np.float32, width: int
+) -> tuple[np.float32, np.float32]:
+    """Play a round, and return the mean and the variance of the change in kW since `was_on`.
+
+    Flags are combined by arithmetic, because a branch would keep the loop from becoming vector instructions.
+    """
+    _receive(block, noise, signals, now, model.longest_delay, width)
+    cycle, leak, total, squares = model.cycle, model.leak, ZERO, ZERO
     for k in range(WIDTH):
         ran, since, lockout, band = block.on[k] > HALF, block.since[k], block.lockout[k], block.band[k]
         fall, jump, settling = block.fall[k], block.jump[k], block.settling[k]
@@ -155,46 +161,32 @@ def _play(block: Any, noise: Any, cycle: np.float32, leak: np.float32, duty_shif
         block.on[k], block.since[k] = on, since * (ONE - switches) + ONE
         block.slow[k], block.quick[k] = slow - on * fall, quick - on * settling * jump
         block.duty[k], block.opted_out[k] = duty, opted_out
+        change = block.kw[k] * (on - block.was_on[k])
+        total, squares = total + change, squares + change * change
+    return SHARE * total, SHARE * (squares - SHARE * total * total)
 
 
 @compiled_with(fastmath=True)
-def _sums(block: Any) -> tuple[np.float32, ...]:
+def _means(block: Any) -> tuple[np.float32, ...]:
     slow = quick = lockout = delay = ZERO
     for k in range(WIDTH):
         slow += block.slow[k] / block.band[k]
         quick += block.quick[k] / block.band[k]
         lockout += block.lockout[k]
         delay += block.delay[k]
-    return slow, quick, lockout, delay
+    return SHARE * slow, SHARE * quick, SHARE * lockout, SHARE * delay
 
 
 @compiled_with(fastmath=True)
-def _change(block: Any) -> tuple[np.float32, np.float32]:
-    """Return the mean and the variance of the change in kW."""
-    total = squares = ZERO
+def _strain(block: Any, rounds: np.float32) -> tuple[np.float32, np.float32]:
+    """Return `Prediction.switches` and `Prediction.overshoot` for a sample that has played that many rounds ahead."""
+    switches = squares = ZERO
     for k in range(WIDTH):
-        change = block.kw[k] * (block.on[k] - block.was_on[k])
-        total += change
-        squares += change * change
-    return SHARE * total, SHARE * (squares - SHARE * total * total)
-
-
-@compiled_with(fastmath=True)
-def _share_switched(block: Any, rounds: np.float32) -> np.float32:
-    count = ZERO
-    for k in range(WIDTH):
-        count += np.float32(block.since[k] <= rounds)
-    return SHARE * count
-
-
-@compiled_with(fastmath=True)
-def _overshoot(block: Any) -> np.float32:
-    squares = ZERO
-    for k in range(WIDTH):
+        switches += np.float32(block.since[k] <= rounds)
         locked_rounds, push = max(block.lockout[k] - block.since[k], ZERO), block.duty[k] - block.on[k]
         time = locked_rounds * block.settling[k]
         settled = min(time / (ONE + HALF * time), ONE)  # near enough to 1 − exp(−time)
         slow = block.slow[k] + locked_rounds * block.fall[k] * push
         quick = block.quick[k] + settled * (block.jump[k] * push - block.quick[k])
         squares += min(max(abs(slow + quick) / block.band[k] - NEAR_EDGE, ZERO), FAR_OUT - NEAR_EDGE) ** 2
-    return SHARE * squares
+    return SHARE * switches, SHARE * squares

@@ -52,7 +52,7 @@ class Readings:
             numbers = np.array([power_kw, degrees if device.mode == "cooling" else -degrees])
             error = device.comfort_band * (MODEL_ERROR + MODEL_ERROR_GROWTH * self.unread_rounds)
             _read_flags(particles, read, flags, self.unread_rounds, self._last_was_read)
-            _read_numbers(particles, particles.view(TABLE), read, numbers, error.astype(np.float32))
+            _read_numbers(particles, particles.view(TABLE), read, numbers, error.astype(np.float32), WIDTH)
             self.unread_rounds[read] = 0
         np.copyto(self._last_was_read, read, where=usable[:, None])
 
@@ -95,38 +95,38 @@ def _match(
 
 
 @compiled_with(fastmath=True)
-def _read_numbers(particles: Array, tables: Array, read: Array, numbers: Array, error: Array) -> None:
+def _read_numbers(particles: Array, tables: Array, read: Array, numbers: Array, error: Array, width: int) -> None:
     misses = np.empty(particles.shape[2], _MISSES)
     for row, unit in np.argwhere(read):
         blocks, own_tables = particles[row, unit], tables[row, unit]
         power_kw, degrees = numbers[0, row, unit], numbers[1, row, unit]
         if power_kw > 0:
             for b in range(len(blocks)):
-                for k in range(WIDTH):
+                for k in range(width):
                     misses[b].miss[k], blocks[b].kw[k] = blocks[b].kw[k] - power_kw, power_kw
             if misses[0].miss[0] != 0:  # or the power was known already
-                _kalman_step(own_tables, misses, POWER_ERROR * power_kw)
+                _kalman_step(own_tables, misses, POWER_ERROR * power_kw, width)
         for b in range(len(blocks)):
-            for k in range(WIDTH):
+            for k in range(width):
                 misses[b].miss[k] = blocks[b].slow[k] + blocks[b].quick[k] - degrees
-        _kalman_step(own_tables, misses, error[row, unit])
+        _kalman_step(own_tables, misses, error[row, unit], width)
         for b in range(len(blocks)):
-            for k in range(WIDTH):
+            for k in range(width):
                 blocks[b].slow[k] = degrees - blocks[b].quick[k]
 
 
 @compiled_with(fastmath=True)
-def _kalman_step(tables: Any, misses: Any, error: np.float32) -> None:
+def _kalman_step(tables: Any, misses: Any, error: np.float32, width: int) -> None:
     """Move each MOVED field x of one unit's particles against their misses y, by the square-root form of the step:
 
     x ← x − cov(x, y) / S · (ȳ + (y − ȳ) / (1 + √(1 − var(y) / S))), with S = var(y) + error².
     """
     mean = variance = ZERO
     for b in range(len(tables)):
-        for k in range(WIDTH):
+        for k in range(width):
             mean += tables[b].cells[WEIGHT, k] * misses[b].miss[k]
     for b in range(len(tables)):
-        for k in range(WIDTH):
+        for k in range(width):
             misses[b].miss[k] -= mean
             variance += tables[b].cells[WEIGHT, k] * misses[b].miss[k] ** 2
     miss_variance = max(variance + error * error, mean * mean / MOST_SQUARED_SPREADS)
@@ -134,11 +134,11 @@ def _kalman_step(tables: Any, misses: Any, error: np.float32) -> None:
     for field in MOVED:
         covariance, typical = ZERO, tables[0].cells[field, 0]
         for b in range(len(tables)):
-            for k in range(WIDTH):
+            for k in range(width):
                 covariance += tables[b].cells[WEIGHT, k] * misses[b].miss[k] * (tables[b].cells[field, k] - typical)
         lowest = np.float32(-1e9) if field in (DUTY, QUICK) else typical / np.float32(10)
         highest = ONE if field == SETTLING else np.float32(1e9)
         for b in range(len(tables)):
-            for k in range(WIDTH):
+            for k in range(width):
                 moved = tables[b].cells[field, k] - covariance / miss_variance * (mean + narrowing * misses[b].miss[k])
                 tables[b].cells[field, k] = min(max(moved, lowest), highest)

@@ -108,7 +108,10 @@ def _name_fields_as_today(particle_filter: Any) -> None:
     """Some fields of the particles and of the process noise had other names. Their order is the same."""
     model = particle_filter.model
     particle_filter.particles = particle_filter.particles.view(_today("agents.belief.particles.BLOCK"))
-    particle_filter.model = model._replace(noise=model.noise.view(_today("agents.belief.process_noise.NOISE")))
+    particle_filter.model = model._replace(
+        noise=model.noise.view(_today("agents.belief.process_noise.NOISE")),
+        sampled_blocks=particle_filter.particles.shape[2],  # one block was no fair sample
+    )
 
 
 def _hand_over_task(agent: Any) -> None:

@@ -21,7 +21,8 @@ def test_a_sample_holds_each_particle_in_proportion_to_its_weight():
     particles, sample = blank_particles(1, 2), np.zeros((1, 1), BLOCK)
     weights = np.random.default_rng(0).dirichlet(np.full(2 * WIDTH, 0.2))
     particles["weight"], particles["since"] = weights.reshape(2, WIDTH), np.arange(2 * WIDTH).reshape(2, WIDTH)
-    draw_sample(particles.view(TABLE), sample.view(TABLE))
+    space = np.empty(2 * WIDTH, np.float32), np.empty(WIDTH + 1, np.uint32)
+    draw_sample(particles.view(TABLE)[0, 0], *space, sample.view(TABLE)[0, 0])
     counts = np.bincount(sample["since"].ravel().astype(int), minlength=2 * WIDTH)
     assert abs(counts - WIDTH * weights).max() < 1
 
@@ -31,7 +32,9 @@ def test_the_ensemble_step_gives_the_kalman_filters_mean_and_variance():
     particles["duty"] = duty = 0.5 + 0.1 * rng.standard_normal((8, WIDTH))
     particles["slow"], error, degrees = 2 * duty, 0.1, 1.2
     numbers = np.array([0, degrees], np.float32).reshape(2, 1, 1)
-    readings._read_numbers(particles, particles.view(TABLE), np.ones((1, 1), bool), numbers, np.float32([[error]]))
+    readings._read_numbers(
+        particles, particles.view(TABLE), np.ones((1, 1), bool), numbers, np.float32([[error]]), WIDTH
+    )
     gain = 2 * duty.var() / (4 * duty.var() + error**2)
     assert particles["duty"].mean() == pytest.approx(duty.mean() + gain * (degrees - 2 * duty.mean()), rel=1e-4)
     assert particles["duty"].var() == pytest.approx((1 - 2 * gain) * duty.var(), rel=1e-3)
