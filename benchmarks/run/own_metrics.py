@@ -19,7 +19,7 @@ OUR_ENDINGS = ("_low", "_high", "_seeds", "_curve")
 
 
 def own_metrics(agent: Any, batch: int, taken: Collection[str] = ()) -> list[dict[str, float]]:
-    """Return each episode's metrics, without those that are NaN. `taken` holds the names of the fleet's own."""
+    """Return each episode's metrics. `taken` holds the names of the fleet's own."""
     # An agent may have something else under that name, such as a list.
     if not inspect.ismethod(method := getattr(agent, "metrics", None)) or _needs_arguments(method):
         return [{} for _ in range(batch)]
@@ -32,10 +32,10 @@ def own_metrics(agent: Any, batch: int, taken: Collection[str] = ()) -> list[dic
         if name in OUR_COLUMNS or name in taken or name.endswith(OUR_ENDINGS):
             raise ValueError(f"metrics() gave {name!r}, but one of our columns has that name or ending; rename it")
         values = np.asarray(value)
-        if values.dtype.kind not in "biuf" or values.size != batch or np.isinf(values).any():
+        if values.dtype.kind not in "biuf" or values.size != batch or not np.isfinite(values).all():
             raise ValueError(f"metrics() gave {name}={value!r:.60}, which must be one finite number for each episode")
         columns[name] = values.astype(float).ravel().tolist()
-    return [{name: each[row] for name, each in columns.items() if not np.isnan(each[row])} for row in range(batch)]
+    return [{name: each[row] for name, each in columns.items()} for row in range(batch)]
 
 
 def _needs_arguments(method: Any) -> bool:

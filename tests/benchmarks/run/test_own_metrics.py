@@ -44,7 +44,7 @@ def test_own_metrics_and_dynamic_regret_reach_every_table_with_intervals(cli):
 @pytest.mark.parametrize(
     ("metrics", "cause"),
     [
-        *(({"x": value}, "one finite number") for value in ("3", None, [1, 2], np.inf, 1j)),
+        *(({"x": value}, "one finite number") for value in ("3", None, [1, 2], np.inf, np.nan, 1j)),
         *(({name: 1}, "one of our columns") for name in ("objective", "seed", "path_length", "drift", "x_low")),
         ({3: 1}, "line of text"),
         (1.0, "numbers by name"),
@@ -73,10 +73,10 @@ def test_an_agent_that_has_something_else_under_the_name_still_plays(metrics):
 def test_one_number_for_a_whole_batch_is_not_passed_off_as_each_episodes():
     class Summing(Idle):
         def metrics(self):
-            return {"rows": self.batch, "undefined": np.nan}
+            return {"rows": self.batch}
 
     rows = evaluate(DRIFT, Summing, 3, **SMALL)
-    assert (rows["rows"].tolist(), "undefined" in rows) == ([1, 1, 1], False)
+    assert rows["rows"].tolist() == [1, 1, 1]
 
 
 def test_the_clairvoyants_rounds_add_up_and_its_path_is_that_of_the_closed_form():
