@@ -10,15 +10,7 @@ from setpoint_gym.inbox import Inbox, Report
 from setpoint_gym.task import Task, last_loads
 from setpoint_gym.world import Observation
 
-__all__ = ["History", "Inbox", "Report", "loads_read", "rows_read"]
-
-
-def rows_read(obs: Observation, usable: Array | bool, keys: Iterable[str]) -> Array:
-    """Tell which rows, (batch, 1), of a usable report hold the loads' own readings, with all of `keys` finite."""
-    seen: Array = usable & (obs.get("observed", np.ones_like(obs["delivered"])) > 0)
-    for key in keys:
-        seen &= np.isfinite(obs[key]).all(axis=1, keepdims=True)
-    return seen
+__all__ = ["History", "Inbox", "Report", "loads_read", "responses_read"]
 
 
 def loads_read(n_loads: int, obs: Observation, usable: Array | bool, keys: Iterable[str]) -> tuple[Array, Array]:
@@ -31,6 +23,21 @@ def loads_read(n_loads: int, obs: Observation, usable: Array | bool, keys: Itera
     readings[..., n_loads - shown.shape[2] :] = shown  # partial feedback shows only the last loads
     read: Any = usable & (obs.get("observed", 1) > 0) & np.isfinite(readings).all(axis=0)
     return read, np.where(read, readings, np.float32(0))
+
+
+def responses_read(task: Task, obs: Observation, usable: Array) -> tuple[Array, Array]:
+    """Return the measured responses, or 0, and which were measured. Each is (batch, d), so an EV has two entries."""
+    shape = len(usable), len(task.nominal_response)
+    if "response" not in obs:
+        return np.zeros(shape), np.zeros(shape, bool)
+    readings = obs["response"].astype(float)
+    if task.feedback == "partial":
+        readings = np.full(shape, np.nan)
+        readings[:, last_loads(task.n_metered, task.n_loads, shape[1])] = obs["response"]
+    read = np.isfinite(readings) & usable
+    if "observed" in obs:  # one flag for all loads, or one for each
+        read &= np.tile(obs["observed"] > 0, shape[1] // obs["observed"].shape[1])
+    return np.where(read, readings, 0), read
 
 
 class History:
@@ -52,18 +59,3 @@ class History:
     def at(self, age: Array) -> Array:
         """Return each row as it was `age` (batch, 1) rounds before the newest."""
         return self.ring[self.newest - age[:, 0], self._rows]
-
-
-def responses_read(task: Task, obs: Observation, usable: Array) -> tuple[Array, Array]:
-    """Return the measured responses, which are 0 where there is none, and where there is one. Each is (batch, d)."""
-    shape = len(usable), len(task.nominal_response)
-    if "response" not in obs:
-        return np.zeros(shape), np.zeros(shape, bool)
-    readings = obs["response"].astype(float)
-    if task.feedback == "partial":
-        readings = np.full(shape, np.nan)
-        readings[:, last_loads(task.n_metered, task.n_loads, shape[1])] = obs["response"]
-    read = np.isfinite(readings) & usable
-    if "observed" in obs:  # one flag for all loads, or one for each
-        read &= np.tile(obs["observed"] > 0, shape[1] // obs["observed"].shape[1])
-    return np.where(read, readings, 0), read
