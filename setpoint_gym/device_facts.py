@@ -25,6 +25,15 @@ class DeviceFacts:
 
     In `task.device` this is "own_thermostat".
     """
+    control: Literal["duty", "thermostat"] = "duty"
+    """Whether a signal sets a unit's duty, or only moves the thresholds of its own thermostat."""
+    hysteresis_degrees: float = 0.0
+    """How far on each side of its setting a house's thermostat switches."""
+    sensor_lag_seconds: float = 0.0
+    shed_kwh: float = 0.0
+    """The heat by which both thresholds of a tank's thermostat fall at a signal below −1/3."""
+    load_up_kwh: float = 0.0
+    """At a signal above 1/3, such a tank heats as soon as it has room for this."""
     outdoor_temperature: float | None = None
     """The mean that episodes meet, at which `task.load_ranges` holds."""
     derating: dict[str, list[float]] | None = None
@@ -40,6 +49,8 @@ class DeviceFacts:
     min_charge_kw: float = 0.0
     capacity_kwh: float = 0.0
     charge_efficiency: float = 1.0
+    wake_seconds: float = 0.0
+    """For how long a car draws nothing after a pause."""
 
 
 _known: WeakKeyDictionary[Task, DeviceFacts] = WeakKeyDictionary()

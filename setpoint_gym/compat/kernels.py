@@ -28,7 +28,7 @@ def step_houses(
     desired, reach, rate, rated_kw, phase = houses.reshape(5, -1).copy()
     deviation, running, wait = units.reshape(3, -1)
     zeros, switched, usual = (flat(0, shape) for _ in range(3))
-    envelopes = _house_kernels.Envelopes(desired, reach, rated_kw, rate, zeros, zeros, zeros)
+    envelopes = _house_kernels.Envelopes(desired, reach, rated_kw, rate, zeros, zeros, zeros, zeros)
     weather = np.column_stack([outdoor, np.ones((len(outdoor), 2))]).astype(np.float32)
     heat = _house_kernels.Heat(*(zeros.copy() for _ in _house_kernels.Heat._fields))
     coming = switches.ComingRound(zeros.copy(), zeros.copy(), zeros.copy(), usual, usual)
@@ -58,9 +58,9 @@ def step_ports(
     totals: Array,
 ) -> None:
     arrival, departure, plan_kw, size_kwh, need_kwh = cars.reshape(5, -1)
-    parked = ports.Cars(arrival, departure, plan_kw, departure, size_kwh, need_kwh)
+    parked = ports.Cars(arrival, departure, plan_kw, departure, size_kwh, need_kwh, np.zeros(signal.size))
     chargers = ports.Ports(*(flat(kw, signal.shape, float) for kw in (charge_kw, discharge_kw, 0)))
     flows = ports.Flows(*np.zeros((3, signal.size)))
-    ports.charge(signal.ravel(), noise.ravel(), chargers, parked, flows, now, end, round_trip, reserve)
-    ports.read_ports(noise.ravel(), chargers, parked, flows, ports.Readings(*readings.reshape(6, -1)), now, end)
+    ports.charge(signal.ravel(), noise.ravel(), chargers, None, parked, flows, now, end, round_trip, reserve)
+    ports.read_ports(noise.ravel(), chargers, None, parked, flows, ports.Readings(*readings.reshape(6, -1)), now, end)
     totals[:] = fleet_sums(flows.delivered_kwh, len(signal)) / (end - now), fleet_sums(flows.short_kwh, len(signal))

@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from setpoint_gym.checks import Array, Range, check_flag, check_name, check_number, checked_range
+from setpoint_gym.fleets.cycles import Cycles, through_lag
 from setpoint_gym.fleets.devices import Limits, Parameters, Span, cell_name, column, span_of
 from setpoint_gym.fleets.field import PILOT_LINK, Expected
 from setpoint_gym.fleets.kernels import flat
 from setpoint_gym.fleets.kernels.houses import Envelopes, Heat, next_round
+from setpoint_gym.fleets.kernels.thermostats import RoomThermostats, run_houses
 from setpoint_gym.fleets.switching import SwitchingFleet, SwitchingLoads, moments_between
 from setpoint_gym.fleets.thermal import HOUSE_PARAMETERS, SIGNS, Houses, derating_factors, even_grid, houses_from
 from setpoint_gym.fleets.two_nodes import TwoNodes
@@ -26,6 +28,7 @@ from setpoint_gym.link import Link
 from setpoint_gym.streams import Blocks, Streams
 
 LEAST_MARGIN = 0.05  # of the rated power; below it an episode has no flexibility worth bidding
+THERMOSTAT_SETTINGS = ("hysteresis_degrees", "sensor_lag_seconds")
 NOTABLE_BIAS = 0.05  # of the flexibility; an idle fleet that is further from its baseline gets a warning
 
 
@@ -34,6 +37,7 @@ class TCLFieldFleet(SwitchingFleet):
     """`SetpointTCLField-*-v0`: units that switch on and off, keep their comfort band and protect their compressor.
 
     Action: N signals in [−1, 1]. The duty is m̄ at 0, and goes linearly to always on at +1 and always off at −1.
+    With `control="thermostat"` the signal moves a thermostat's setting instead, and `load_state` is what that senses.
     Readings: `response` is c₀, or 0 for a customer who has opted out; `load_state` is θ − θ_d in °C; `load_power` is
     the kW drawn; `locked` is 1 if the unit cannot switch in the coming round.
     Start: the steady cycle that the units reach with no signal.
@@ -54,6 +58,8 @@ class TCLFieldFleet(SwitchingFleet):
     exact_baseline: bool | None = None
     weather: Any = None
     mode: str | None = None
+    hysteresis_degrees: float = 0.3
+    sensor_lag_seconds: float = 480
     outdoor: DailyCycle | RecordedWeather = field(init=False, repr=False)
 
     name: ClassVar[str] = "TCLField"
@@ -85,9 +91,10 @@ class TCLFieldFleet(SwitchingFleet):
             warnings.warn(
                 f"desired_temperature reaches {warmest:g} °C, too hot for a house; is it in °F?", stacklevel=2
             )
+        self._check_thermostats()
         self._take_rated_power()
         self._choose_weather()
-        if self.switching and not self.exact_baseline:
+        if self.switching and not (self.exact_baseline or self.has_thermostats):
             self._warn_of_stretched_pulses()
 
     @property
@@ -102,7 +109,7 @@ class TCLFieldFleet(SwitchingFleet):
         return {} if isinstance(self.weather, Real) else {"weather_start": self.outdoor.drawn(streams)}
 
     def draw(self, streams: Streams) -> "FieldTCLs":
-        return FieldTCLs(self, streams)
+        return (ThermostatHouses if self.has_thermostats else FieldTCLs)(self, streams)
 
     def draw_house_parameters(self, streams: Streams) -> Parameters:
         others = [name for name in self._house_parameters if name not in self.RANGES]
@@ -186,6 +193,8 @@ class TCLFieldFleet(SwitchingFleet):
             capacity, power = derating_factors(outdoor)
             curves = {"outdoor_temperature": outdoor, "capacity": capacity, "power": power}
             settings["derating"] = {name: values.tolist() for name, values in curves.items()}
+        if self.has_thermostats:
+            settings |= {name: float(getattr(self, name)) for name in THERMOSTAT_SETTINGS}
         return settings | super().public_settings()
 
     def load_ranges(self) -> dict[str, tuple[Array, Array]]:
@@ -226,6 +235,18 @@ class TCLFieldFleet(SwitchingFleet):
             lambda *values: quantity(self.houses_from(fixed | dict(zip(varied, values, strict=True)))),
             *(self.spans[name] for name in varied),
         )
+
+    def _check_thermostats(self) -> None:
+        check_number("hysteresis_degrees", self.hysteresis_degrees, above=0)
+        check_number("sensor_lag_seconds", self.sensor_lag_seconds, least=0, most=86400)
+        if not self.has_thermostats:
+            for name in [name for name in THERMOSTAT_SETTINGS if getattr(self, name) != getattr(type(self), name)]:
+                warnings.warn(f"{name} is not used; give control='thermostat' for it", stacklevel=2)
+        elif self.hysteresis_degrees >= (band := self.spans["comfort_band"].extremes[0]):
+            raise ValueError(
+                f"hysteresis_degrees={self.hysteresis_degrees} must be below comfort_band={band:g}, "
+                "because a signal moves the setting by their difference"
+            )
 
     def _take_rated_power(self) -> None:
         """Let a row's `rated_kw` set its thermal power, or its COP if the row has a thermal power too."""
@@ -333,13 +354,13 @@ class FieldTCLs(SwitchingLoads):
     def __init__(self, fleet: TCLFieldFleet, streams: Streams) -> None:
         super().__init__(fleet, streams, keeps_duty=bool(fleet.exact_baseline))
         self.coming = self.coming._replace(baseline_duty=self.coming.idle_duty)
-        self._draw_houses(streams)
+        nodes = self._draw_houses(streams)
         self._weather = fleet.outdoor.start(streams)
         rounds = partial(_weather_of_rounds, self.houses, self._weather, fleet.step_seconds)
         self._coming_weather = Blocks(rounds, 3 * len(streams))
         moments = self._weather(fleet.moments()).T
         self.flexibility_kw = np.mean([self.houses.response(each[:, None]).sum(axis=1) for each in moments], axis=0)
-        self._settle(self._weather(np.zeros(1)))
+        self._settle(self._weather(np.zeros(1)), nodes)
         self.baseline_kw = self.summed_baseline_kw()
         self._turn_to_next_round()
 
@@ -373,18 +394,17 @@ class FieldTCLs(SwitchingLoads):
         seconds = max(self._round - 0.5, 0) * self._fleet.step_seconds
         return {"outdoor_temperature": self._weather(np.array([seconds]))[:, 0]}
 
-    def _draw_houses(self, streams: Streams) -> None:
+    def _draw_houses(self, streams: Streams) -> TwoNodes | None:
+        """Return the houses' two-node model, if they have a mass."""
         fleet, parameters = self._fleet, self._fleet.draw_house_parameters(streams)
+        nodes = fleet.two_nodes(parameters) if fleet.has_mass else None
         self.houses = houses = fleet.houses_from(parameters)
         constants = {"balance": houses.desired - houses.warming, "reach": houses.reach, "rated_kw": houses.rated_kw}
-        constants |= (
-            fleet.two_nodes(parameters).round_rates(fleet.step_seconds / 3600)
-            if fleet.has_mass
-            else {"air_rate": houses.rate}
-        )
+        constants |= nodes.round_rates(fleet.step_seconds / 3600) if nodes else {"air_rate": houses.rate}
         self._envelopes = Envelopes(*(flat(constants.get(name, 0), self.shape) for name in Envelopes._fields))
+        return nodes
 
-    def _settle(self, outdoor: Array) -> None:
+    def _settle(self, outdoor: Array, nodes: TwoNodes | None) -> None:
         """Put each house on the cycle that its carrier repeats, then play two periods for the band and lockout."""
         houses, period, band = self.houses, self._fleet.carrier_rounds, self.units.band.reshape(self.shape)
         duty, reach = houses.duty(outdoor), houses.reach * houses.factors(outdoor)[0]
@@ -392,16 +412,21 @@ class FieldTCLs(SwitchingLoads):
         level = outdoor - houses.desired + houses.warming - reach * share
         # A unit that cannot keep up, or is not needed, settles where that leaves it.
         level = np.where((duty == 0) | (duty == 1), level, level.clip(-band, band))
-        self.units.deviation[:] = flat(level + houses.rate * reach * rounds_behind, self.shape)
+        air = level + houses.rate * reach * rounds_behind
+        self._warm_up(outdoor, air, air, level, rounds=2 * period if self._fleet.switching else 1)
+
+    def _warm_up(self, outdoor: Array, air: Array, mass: Array, mean: Array, rounds: int) -> None:
+        """Begin at these temperatures, with each ideal house at its `mean`, and play some rounds with no signal."""
+        self.units.deviation[:] = flat(air, self.shape)
         self._heat = Heat(
             settling=flat(0, self.shape),
             mass_effect=flat(0, self.shape),
-            mass=self.units.deviation.copy(),
-            ideal_air=flat(level, self.shape),
-            ideal_mass=flat(level, self.shape),
+            mass=flat(mass, self.shape),
+            ideal_air=flat(mean, self.shape),
+            ideal_mass=flat(mean, self.shape),
         )
-        weather = _with_derating(houses, outdoor[:, 0])
-        for round_ in range(2 * period if self._fleet.switching else 1):
+        weather = _with_derating(self.houses, outdoor[:, 0])
+        for round_ in range(rounds):
             self._look_at(weather, with_ideal=False)
             self.run_units(self._zeros, self._zeros, round_)
 
@@ -422,6 +447,52 @@ class FieldTCLs(SwitchingLoads):
         share = pulse / period
         self.units.running[:] = ((position > 0) & (position <= pulse)).ravel()
         return share, slowness * (share * position - np.minimum(position, pulse) + pulse * (1 - share) / 2)
+
+
+class ThermostatHouses(FieldTCLs):
+    """Houses on ordinary thermostats. `state`, the drift and the discomfort are still those of the true air."""
+
+    def run_units(self, signal: Array, noise: Array, round_: int) -> None:
+        run_houses(signal, noise, self.coming, self.units, self.meters, self._thermostats)
+
+    def readings(self) -> dict[str, Array]:
+        return super().readings() | {"load_state": self._thermostats.sensed.reshape(self.shape)}
+
+    def _settle(self, outdoor: Array, nodes: TwoNodes | None) -> None:
+        """Put each house at a random point of the cycle that its thermostat repeats in this weather."""
+        fleet, houses, units = self._fleet, self.houses, self.units
+        sign, round_hours = SIGNS[str(fleet.mode)], fleet.step_seconds / 3600
+        settling = sign * (outdoor - houses.desired + houses.warming)
+        reach = abs(houses.reach) * houses.factors(outdoor)[0]
+        if nodes:
+            rates, gains = np.array([nodes.slow, nodes.quick]), reach * [1 - nodes.quick_share, nodes.quick_share]
+        else:
+            rates, gains = -np.log1p(-houses.rate.clip(max=1 - 1e-9))[None] / round_hours, reach[None]
+        sensor_rate = -np.expm1(-fleet.step_seconds / max(fleet.sensor_lag_seconds, 1e-9))
+        # The sensor's lag is one more mode. It includes the half round for which a switch waits on average.
+        lag_rate = 1 / (round_hours * (1 / sensor_rate - 0.5))
+        sensed_gains = through_lag(gains, rates, lag_rate)
+        cycles = Cycles(
+            settling,
+            np.array([*rates, np.full(self.shape, lag_rate)]),
+            np.array([*sensed_gains, reach - sensed_gains.sum(axis=0)]),
+            fleet.hysteresis_degrees,
+            lockout_hours=units.lockout.reshape(self.shape).clip(1) * round_hours,
+        )
+        hours = cycles.hours_on_and_off()
+        running, hours_since, modes = cycles.at(hours, units.phase.reshape(self.shape) / fleet.carrier_rounds)
+
+        def degrees(gains: Array) -> Array:
+            return sign * (settling - (gains * modes[: len(gains)]).sum(axis=0))
+
+        units.running[:] = running.ravel()
+        units.wait[:] = (units.lockout - hours_since.ravel() // round_hours).clip(0)
+        constants = np.array([sensor_rate, fleet.hysteresis_degrees, sign], np.float32)
+        self._thermostats = RoomThermostats(flat(degrees(cycles.sensed_gains), self.shape), *constants)
+        mean = sign * (settling - reach * hours[0] / hours.sum(axis=0))
+        self._envelopes.idle_air[:] = (mean * hours.all(axis=0)).ravel()
+        mass = degrees(through_lag(gains, rates, nodes.mass_to_air) if nodes else gains)
+        self._warm_up(outdoor, degrees(gains), mass, mean, rounds=1)
 
 
 def _mid_round_temperatures(weather: Temperatures, step_seconds: float, first: int, count: int) -> Array:

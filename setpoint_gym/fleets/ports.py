@@ -53,6 +53,7 @@ class EVFieldFleet(FieldFleet):
 
     Action: N signals in [−1, 1]. The port follows the plan at 0, and goes linearly to full power at +1 and to full
     discharge (or none) at −1. The charger overrides it so that the driver gets the energy, if the stay allows.
+    After a pause, a car draws nothing for `wake_seconds`.
     Readings, all 0 for an empty port: `response` is the smaller of the room up and down; `load_state` is the state of
     charge, 1 once the driver has all they asked for; `load_power` and `baseline_power` are the kW drawn and planned;
     `laxity` is the hours for which charging could pause, up to 24; `locked` is 1 if it cannot pause at all.
@@ -68,6 +69,7 @@ class EVFieldFleet(FieldFleet):
     charge_efficiency: float = 0.9
     discharge_efficiency: float = 0.9
     sessions: Any = None
+    wake_seconds: Range = 0.0
     timetable: WorkplaceDays | RecordedSessions = field(init=False, repr=False)
 
     name: ClassVar[str] = "EVField"
@@ -78,6 +80,7 @@ class EVFieldFleet(FieldFleet):
         "discharge_kw": {"least": 0},
         "min_charge_kw": {"least": 0},
         "capacity_kwh": {"above": 0},
+        "wake_seconds": {"least": 0, "most": 3600},
     }
 
     def __post_init__(self) -> None:
@@ -100,6 +103,10 @@ class EVFieldFleet(FieldFleet):
     @property
     def is_recorded(self) -> bool:
         return isinstance(self.timetable, RecordedSessions)
+
+    @property
+    def wakes_slowly(self) -> bool:
+        return self._largest("wake_seconds") > 0
 
     def draw(self, streams: Streams) -> "FieldEVs":
         return FieldEVs(self, streams)
@@ -153,10 +160,10 @@ class EVFieldFleet(FieldFleet):
         return self._largest("charge_kw") + self._largest("discharge_kw")
 
     def public_settings(self) -> dict[str, Any]:
-        return self.public_parameters(*self.PARAMETERS) | {"charge_efficiency": self.charge_efficiency}
+        return self.public_parameters(*self.load_ranges()) | {"charge_efficiency": self.charge_efficiency}
 
     def load_ranges(self) -> dict[str, tuple[Array, Array]]:
-        return dict(self.spans)
+        return {name: span for name, span in self.spans.items() if name != "wake_seconds" or self.wakes_slowly}
 
     def _largest(self, name: str) -> float:
         return self.spans[name].extremes[1]
@@ -223,6 +230,11 @@ class FieldEVs(Loads):
         drawn = fleet.draw_parameters(streams, "fleet ports", *Ports._fields, "capacity_kwh")
         *powers, self._capacity_kwh = (flat(values, shape, float) for values in drawn)
         self._ports = Ports(*powers)
+        self._wake_hours = None
+        if fleet.wakes_slowly:
+            self._wake_hours = (
+                flat(fleet.draw_parameters(streams, "fleet waking", "wake_seconds")[0], shape, float) / 3600
+            )
         # An empty port still divides by its battery's size.
         self._cars = Cars(*(flat(name == "size_kwh", shape, float) for name in Cars._fields))
         self._flows, self._readings, self._wear = _blank_outputs(self._capacity_kwh.size)
@@ -247,7 +259,9 @@ class FieldEVs(Loads):
             self._play_alone(places, leaving, signal, noise, now, end) for places, leaving in self._plug_in(now, end)
         ]
         outputs = self._flows, self._readings, self._wear
-        play_round(signal, noise, self._ports, self._cars, outputs, now, end, self._round_trip, RESERVE)
+        play_round(
+            signal, noise, self._ports, self._wake_hours, self._cars, outputs, now, end, self._round_trip, RESERVE
+        )
         for places, flows, readings in departed:
             for whole, part in zip(self._flows, flows, strict=True):
                 whole[places] += part
@@ -326,7 +340,8 @@ class FieldEVs(Loads):
     ) -> tuple[Array, Flows, Readings]:
         """Play the last round of cars whose ports go to other cars within it."""
         outputs, ports = _blank_outputs(len(places)), _some(self._ports, places)
-        play_round(signal[places], noise[places], ports, cars, outputs, now, end, self._round_trip, RESERVE)
+        wake_hours = None if self._wake_hours is None else self._wake_hours[places]
+        play_round(signal[places], noise[places], ports, wake_hours, cars, outputs, now, end, self._round_trip, RESERVE)
         return places, outputs[0], outputs[1]
 
     def _plug_in(self, now: float, end: float) -> list[tuple[Array, Cars]]:
@@ -350,6 +365,7 @@ class FieldEVs(Loads):
             plan_end=plan_end(visits, ports),
             size_kwh=np.maximum(self._capacity_kwh[places] / self._fleet.charge_efficiency, energy / (1 - RESERVE)),
             need_kwh=np.maximum(energy + plan * np.minimum(visits["arrival"], 0), 0),
+            hours_asleep=np.zeros(len(visits)),
         )
 
     def _queue_a_day(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from setpoint_gym.checks import Array, Range, check_flag, check_number
+from setpoint_gym.checks import Array, Range, check_flag, check_name, check_number
 from setpoint_gym.fleets.base import Loads
 from setpoint_gym.fleets.devices import Limits
 from setpoint_gym.fleets.field import Expected, FieldFleet
@@ -33,6 +33,7 @@ class SwitchingFleet(FieldFleet):
     lockout_seconds: Range = 180
     opt_out: float = 0.1
     switching: bool = True
+    control: str = "duty"
 
     state_label: ClassVar[str] = "°C above desired"
     traits: ClassVar[Traits] = Traits(overrides_signal=True, stores="heat")
@@ -45,12 +46,19 @@ class SwitchingFleet(FieldFleet):
         super().__post_init__()
         check_number("opt_out", self.opt_out, least=0, most=1)
         check_flag("switching", self.switching)
+        check_name("control", self.control, ("duty", "thermostat"))
+        if self.has_thermostats and not self.switching:
+            raise ValueError("control='thermostat' switches units on and off; leave out switching=False")
         if self.switching and self.noise_std:
             raise ValueError(f"noise_std={self.noise_std} needs switching=False; on/off units have no response noise")
 
     @abstractmethod
     def deviation_limits(self) -> tuple[float, float]:
         """Return bounds on the °C above the desired temperature."""
+
+    @property
+    def has_thermostats(self) -> bool:
+        return self.control == "thermostat"
 
     @property
     def carrier_rounds(self) -> int:
@@ -85,7 +93,8 @@ class SwitchingFleet(FieldFleet):
         }
 
     def public_settings(self) -> dict[str, Any]:
-        shared = {"switching": self.switching, "carrier_seconds": CARRIER_SECONDS}
+        shared: dict[str, Any] = {"switching": self.switching, "carrier_seconds": CARRIER_SECONDS}
+        shared |= {"control": self.control} if self.has_thermostats else {}
         return super().public_settings() | shared | self.public_parameters(*SwitchingFleet.PARAMETERS)
 
     def load_ranges(self) -> dict[str, tuple[Array, Array]]:

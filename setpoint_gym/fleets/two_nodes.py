@@ -14,9 +14,9 @@ class TwoNodes:
     def __init__(self, resistance: Array, capacitance: Array, mass_resistance: Array, mass_capacitance: Array) -> None:
         self._air_to_outdoors = 1 / (resistance * capacitance)
         self._air_to_mass = 1 / (mass_resistance * capacitance)
-        self._mass_to_air = 1 / (mass_resistance * mass_capacitance)
-        total = self._air_to_outdoors + self._air_to_mass + self._mass_to_air
-        product = self._air_to_outdoors * self._mass_to_air
+        self.mass_to_air = 1 / (mass_resistance * mass_capacitance)
+        total = self._air_to_outdoors + self._air_to_mass + self.mass_to_air
+        product = self._air_to_outdoors * self.mass_to_air
         self.quick = (total + np.sqrt(total**2 - 4 * product)) / 2
         self.slow = product / self.quick
 
@@ -34,5 +34,5 @@ class TwoNodes:
             "air_rate": mass_rate + self._air_to_outdoors * coupling_hours,
             "mass_rate": mass_rate,
             "air_to_mass_rate": self._air_to_mass * coupling_hours,
-            "mass_to_air_rate": self._mass_to_air * coupling_hours,
+            "mass_to_air_rate": self.mass_to_air * coupling_hours,
         }

@@ -22,6 +22,7 @@ from setpoint_gym.fleets.kernels.tanks import (
     open_taps,
     scale_duties,
 )
+from setpoint_gym.fleets.kernels.thermostats import TankThermostats, run_tanks
 from setpoint_gym.fleets.switching import SwitchingFleet, SwitchingLoads, moments_between
 from setpoint_gym.inputs.timing import clock_text
 from setpoint_gym.link import Link
@@ -29,6 +30,7 @@ from setpoint_gym.streams import Blocks, RandomBits, Streams
 
 KJ_PER_LITRE_DEGREE = 4.18
 USE_TEMPERATURE = 40.6  # °C at the tap
+SHED_KWH, LOAD_UP_KWH = 2.3, 0.3  # of heat; see `TankThermostats`
 START_HOURS = (6.0, 20.0)
 COARSE_SECONDS = 300  # the round in which idle tanks are simulated, before an episode and for the baseline
 WARM_UP_HOURS = 12
@@ -61,7 +63,8 @@ class WaterHeaterFleet(SwitchingFleet):
     """`SetpointWaterHeaterPilot-*-v0`: C·T′ = P − UA·(T − T_room) − ṁ·c·(T − T_inlet), with random draws ṁ.
 
     Action: N signals in [−1, 1]. At 0 a tank follows its own thermostat. A signal of +x keeps it on, and one of −x
-    keeps it off, for the share x of the time, as far as its band allows.
+    keeps it off, for the share x of the time, as far as its band allows. With `control="thermostat"` it has
+    CTA-2045's three states instead: it sheds below −1/3, and loads up above +1/3.
     Readings: `response` is the smaller of the tank's mean room up and down at this time of day, or 0 for a customer
     who has opted out; `load_state` is the °C above the set point; `load_power` is the kW drawn; `locked` is 1 if the
     element cannot switch in the coming round.
@@ -145,7 +148,8 @@ class WaterHeaterFleet(SwitchingFleet):
         return coldest - band, band + overshoot
 
     def public_settings(self) -> dict[str, Any]:
-        return {"mode": "heating", "own_thermostat": True} | super().public_settings()
+        states = {"shed_kwh": SHED_KWH, "load_up_kwh": LOAD_UP_KWH} if self.has_thermostats else {}
+        return {"mode": "heating", "own_thermostat": True} | states | super().public_settings()
 
     def load_ranges(self) -> dict[str, tuple[Array, Array]]:
         names, spans, shape = list(self.TANK_PARAMETERS), self.spans, self._typical_shapes().mean()
@@ -264,6 +268,8 @@ class WaterHeaters(SwitchingLoads):
         self._bits = RandomBits(streams("draws"), fleet.n_loads)
         self._habits = Blocks(partial(_habits, fleet, self._start_seconds), 2 * len(streams))
         self._litres_lacking = np.zeros(len(streams))
+        degrees_per_kwh = 3600 / (KJ_PER_LITRE_DEGREE * self.water.tanks.volume_litres)
+        self._thermostats = TankThermostats(SHED_KWH * degrees_per_kwh, LOAD_UP_KWH * degrees_per_kwh)
         self.flexibility_kw = self._mean_flexibility_kw(fleet.moments())
         self._settle()
         self.baseline_kw = self.summed_baseline_kw()
@@ -278,6 +284,12 @@ class WaterHeaters(SwitchingLoads):
         delivered_kw = super().step(signal)
         self._litres_lacking = self._litres_lacking + self.sums(self.water.taps.litres_lacking)
         return delivered_kw
+
+    def run_units(self, signal: Array, noise: Array, round_: int) -> None:
+        if self._fleet.has_thermostats:
+            run_tanks(signal, noise, self.coming, self.units, self.meters, self._thermostats)
+        else:
+            super().run_units(signal, noise, round_)
 
     def coming_baseline_kw(self) -> Array:
         _, idle_shape = self._coming_habits.T

@@ -27,6 +27,8 @@ class Envelopes(NamedTuple):
     """From the mass to the same."""
     air_to_mass_rate: Array
     mass_to_air_rate: Array
+    idle_air: Array
+    """The mean °C above the desired temperature with no signal. A thermostat that overshoots makes it other than 0."""
 
 
 class Heat(NamedTuple):
@@ -75,7 +77,7 @@ def meet_weather(weather: Array, houses: Envelopes, heat: Heat, coming: ComingRo
             heat.mass_effect[i] = houses.mass_rate[i] * houses.reach[i] * capacity_factor
             coming.effect[i] = houses.air_rate[i] * reach
             coming.rated_kw[i] = houses.rated_kw[i] * power_factor
-            coming.idle_duty[i] = min(max(settling / reach, ZERO), ONE)
+            coming.idle_duty[i] = min(max((settling - houses.idle_air[i]) / reach, ZERO), ONE)
 
 
 @compiled
@@ -93,7 +95,7 @@ def step_ideal_houses(houses: Envelopes, heat: Heat, coming: ComingRound) -> Non
         air, mass, settling, effect = heat.ideal_air[i], heat.ideal_mass[i], heat.settling[i], coming.effect[i]
         next_air = coasted(air, mass, settling, houses.air_rate[i], houses.air_to_mass_rate[i])
         next_mass = coasted(mass, air, settling, houses.mass_rate[i], houses.mass_to_air_rate[i])
-        duty = min(max(next_air / effect, ZERO), ONE)
+        duty = min(max((next_air - houses.idle_air[i]) / effect, ZERO), ONE)
         heat.ideal_air[i], heat.ideal_mass[i] = next_air - effect * duty, next_mass - heat.mass_effect[i] * duty
         coming.idle_duty[i] = duty
 

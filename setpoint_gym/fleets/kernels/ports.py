@@ -29,6 +29,8 @@ class Cars(NamedTuple):
     size_kwh: Array
     """What would fill the empty battery."""
     need_kwh: Array
+    hours_asleep: Array
+    """For how long the car would still draw nothing, if it were asked to charge from now on."""
 
 
 class Flows(NamedTuple):
@@ -79,6 +81,7 @@ def play_round(
     signal: Array,
     noise: Array,
     ports: Ports,
+    wake_hours: Array | None,
     cars: Cars,
     outputs: tuple[Flows, Readings, Wear],
     now: float,
@@ -87,8 +90,8 @@ def play_round(
     reserve: float,
 ) -> None:
     flows, readings, wear = outputs
-    charge(signal, noise, ports, cars, flows, now, end, round_trip, reserve)
-    read_ports(noise, ports, cars, flows, readings, now, end)
+    charge(signal, noise, ports, wake_hours, cars, flows, now, end, round_trip, reserve)
+    read_ports(noise, ports, wake_hours, cars, flows, readings, now, end)
     count_wear(cars, readings.load_power, wear, now, end)
 
 
@@ -111,6 +114,7 @@ def charge(
     signal: Array,
     noise: Array,
     ports: Ports,
+    wake_hours: Array | None,
     cars: Cars,
     flows: Flows,
     now: float,
@@ -118,7 +122,10 @@ def charge(
     round_trip: float,
     reserve: float,
 ) -> None:
-    """Play the round from `now` to `end`. A car that comes, goes or gets full within it counts for its share."""
+    """Play the round from `now` to `end`. A car that comes, goes or gets full within it counts for its share.
+
+    `wake_hours` is None if every car wakes at once. numba then compiles the loop without the waking.
+    """
     for i in range(len(signal)):
         most_kw, discharge_kw, least_kw = ports.charge_kw[i], ports.discharge_kw[i], ports.min_charge_kw[i]
         present, left = overlap(now, end, cars.arrival[i], cars.departure[i]), max(cars.departure[i] - end, 0.0)
@@ -128,11 +135,19 @@ def charge(
         wanted_kw = plan_kw + max(mu, ZERO) * up + min(mu, ZERO) * down + noise[i] * mu
         # Between nothing and its least power, a port takes the nearer.
         wanted_kw = max(wanted_kw, least_kw) if wanted_kw + wanted_kw >= least_kw else min(wanted_kw, 0.0)
+        awake = present
+        if wake_hours is not None:
+            wake, asleep = wake_hours[i], cars.hours_asleep[i]
+            # A pause that would leave too little time to wake and charge is not made, or is ended.
+            too_late = (wanted_kw == 0) & (wake > 0) & (need > most_kw * (left - wake))
+            wanted_kw = cars.plan_kw[i] if too_late else wanted_kw
+            awake = max(present - asleep, 0.0)
+            cars.hours_asleep[i] = wake if (wanted_kw == 0) & (present > 0) else max(asleep - present, 0.0)
 
         # The need may not end above what the rest of the stay can make up, or above the battery's reserve.
         excess = need - min(most_kw * left, (1 - reserve) * cars.size_kwh[i])
-        forced = max(excess, least_kw * present) if excess > 0 else max(excess * round_trip, -discharge_kw * present)
-        energy = min(max(wanted_kw * present, forced), most_kw * present, need)
+        forced = max(excess, least_kw * awake) if excess > 0 else max(excess * round_trip, -discharge_kw * awake)
+        energy = min(max(wanted_kw * awake, forced), most_kw * awake, need)
         need -= min(energy, energy * (1 / round_trip))
 
         cars.need_kwh[i], flows.energy_kwh[i] = need, energy
@@ -142,7 +157,14 @@ def charge(
 
 @compiled
 def read_ports(
-    noise: Array, ports: Ports, cars: Cars, flows: Flows, readings: Readings, now: float, end: float
+    noise: Array,
+    ports: Ports,
+    wake_hours: Array | None,
+    cars: Cars,
+    flows: Flows,
+    readings: Readings,
+    now: float,
+    end: float,
 ) -> None:
     per_hour = 1 / (end - now)
     for i in range(len(noise)):
@@ -151,6 +173,8 @@ def read_ports(
         planned_share = overlap(now, end, cars.arrival[i], cars.plan_end[i]) * per_hour
         room_kw = min(ports.charge_kw[i] - plan_kw, plan_kw + ports.discharge_kw[i])
         laxity = left - need / ports.charge_kw[i]
+        if wake_hours is not None:
+            laxity -= wake_hours[i]
         readings.response[i] = planned_share * (room_kw + noise[i])
         readings.load_state[i] = (1 - need / cars.size_kwh[i]) * stays
         readings.load_power[i] = flows.energy_kwh[i] * per_hour

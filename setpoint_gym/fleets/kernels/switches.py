@@ -96,12 +96,17 @@ def switch(signal: Array, coming: ComingRound, units: Units, tick: np.float32, p
         wanted = (carrier + carrier < asked_duty(coming.idle_duty[i], heard) * period) | (heard >= ONE)
 
         least, most = allowed_shares(coming.coasting[i], coming.effect[i], units.band[i])
-        if_free = ONE if (least > ZERO) | (wanted & (most >= ONE)) else ZERO
-        before, wait = units.running[i], units.wait[i]
-        running = before if wait > ZERO else if_free
-        switched = abs(running - before)
-        units.wait[i] = max(max(wait - ONE, switched * (units.lockout[i] - ONE)), ZERO)
-        units.running[i], units.switched[i] = running, switched
+        run_unless_locked((least > ZERO) | (wanted & (most >= ONE)), units, i)
+
+
+@compiled
+def run_unless_locked(runs: bool, units: Units, i: int) -> None:
+    """Turn unit `i` on or off for this round, if its lockout lets it."""
+    before, wait = units.running[i], units.wait[i]
+    running = before if wait > ZERO else np.float32(runs)
+    switched = abs(running - before)
+    units.wait[i] = max(max(wait - ONE, switched * (units.lockout[i] - ONE)), ZERO)
+    units.running[i], units.switched[i] = running, switched
 
 
 @compiled
