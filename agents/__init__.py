@@ -19,6 +19,7 @@ from setpoint_gym.agents.oco.policy import PolicyCOGD
 from setpoint_gym.agents.open_loop import OpenLoop
 from setpoint_gym.agents.stack.agent import PriorityStack
 from setpoint_gym.agents.trivial import Idle, Random
+from setpoint_gym.carrier import Carrier
 
 __all__ = [
     "AGENTS",
@@ -30,6 +31,7 @@ __all__ = [
     "BatchAgent",
     "BeliefStack",
     "BerCOGD",
+    "Carrier",
     "Controller",
     "Forecaster",
     "Idle",

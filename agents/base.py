@@ -8,7 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium.vector import VectorEnv
 
+from setpoint_gym.carrier import Carrier
 from setpoint_gym.checks import Array, check_name, check_number
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.fleets import FLEETS
 from setpoint_gym.registration import FEEDBACK, env_id
 from setpoint_gym.streams import Seeds, generator, spread_seeds
@@ -106,6 +108,8 @@ class BatchAgent(Agent):
     """
 
     batched = True
+    uses_carrier: ClassVar[bool] = False
+    """Whether `decide` means its signals as duties. A `Carrier` then turns them into what a thermostat can follow."""
 
     def __init__(self, env: Any, seed: Seeds = None) -> None:
         super().__init__(env, seed)
@@ -114,15 +118,22 @@ class BatchAgent(Agent):
         self.size = len(self.low)
         self.single = not isinstance(env, VectorEnv)
         self._started = False
+        self._carrier: Carrier | None = None
 
     def reset(self, obs: Observation, info: dict[str, Any] | None = None) -> None:
         self._started = True
+        if self.uses_carrier and device_facts(self.task).control == "thermostat":
+            self._carrier = Carrier(self.task)
         self.start(self._batch(obs), info or {})
 
     def act(self, obs: Observation) -> Array:
         if not self._started:
             raise RuntimeError("call agent.reset(obs, info) after env.reset() and before agent.act(obs)")
-        signal = self.decide(self._batch(obs)).astype(np.float32)
+        obs = self._batch(obs)
+        signal = self.decide(obs).astype(np.float32)
+        if self._carrier:
+            self._duties, signal = signal, self._carrier.pulses(signal, obs)
+            self._pulses = signal.copy()
         return signal[0] if self.single else signal
 
     def choose_meters(self, obs: Observation) -> Any:
@@ -130,7 +141,10 @@ class BatchAgent(Agent):
         return loads[0] if self.single and loads is not None else loads
 
     def note_sent(self, signals: Array, reached: Array) -> None:
-        self.amend(signals.reshape(self.batch, -1), reached.reshape(self.batch, -1))
+        signals = signals.reshape(self.batch, -1)
+        if self._carrier:  # a load that holds its pulse is following the duty behind it
+            signals = np.where(signals == self._pulses, self._duties, signals)
+        self.amend(signals, reached.reshape(self.batch, -1))
 
     def update(self, obs: Observation, reward: Any) -> None:
         self.learn(self._batch(obs))

@@ -42,6 +42,8 @@ class Integral(Dispatcher):
     True
     """
 
+    uses_carrier = True
+
     def __init__(
         self, env: Any, seed: Seeds = None, *, gain: float | None = None, always_forecast: bool = False
     ) -> None:

@@ -19,6 +19,8 @@ class OpenLoop(BatchAgent):
     True
     """
 
+    uses_carrier = True
+
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         task = self.task
         self._forecaster, self._nominal = Forecaster(task, self.batch), Nominal(task, self.batch)

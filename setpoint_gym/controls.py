@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from setpoint_gym.carrier import Carrier
 from setpoint_gym.checks import Array, check_count
 from setpoint_gym.device_facts import device_facts
 from setpoint_gym.inbox import Inbox, Report
-from setpoint_gym.task import Task, last_loads
+from setpoint_gym.task import CONTEXT_KEYS, Task, last_loads
 from setpoint_gym.world import Observation
 
 INPUT_LIMIT = 10.0
@@ -113,7 +114,7 @@ class Controls:
         self._level = np.zeros((self._batch, 1))
         self._setpoints = np.zeros((self._batch, 4))
         self._delivered = np.zeros((self._batch, 1), np.float32)
-        self._inbox = Inbox(self._task, self._batch)
+        self._inbox, self._carrier = Inbox(self._task, self._batch), Carrier(self._task)
         self._past = RecentPast(self._task, self._batch, self.recent_rounds) if self.recent_rounds else None
         self._rounds_seen = np.zeros((self._batch, 1))
         self._latest = {key: np.zeros(obs[key].shape) for key in self._readings}
@@ -168,7 +169,8 @@ class Controls:
             response = self._latest["response"] / self._task.nominal_response[self._metered]
             share = np.maximum(0, 1 + 20 * outputs[:, 1:2] * (response - response.mean(axis=1, keepdims=True)))
             signal[:, self._metered] *= share / share.mean(axis=1, keepdims=True)
-        return signal.clip(self._task.action_space.low, self._task.action_space.high).astype(np.float32)
+        signal = signal.clip(self._task.action_space.low, self._task.action_space.high).astype(np.float32)
+        return self._carrier.pulses(signal, self._context)
 
     def reward(self, true_reward: Array) -> Array:
         """Return the reward to learn from, (batch,), which is about 1 in size. Call it before `observe`."""
@@ -177,6 +179,7 @@ class Controls:
 
     def _follow_context(self, obs: Observation) -> None:
         """Scale power by the coming round's capacity, and rest while nothing is sold and nothing is asked for."""
+        self._context = {key: obs[key] for key in CONTEXT_KEYS if key in obs}
         if not self._task.context:
             return
         task, capacity_kw = self._task, obs["capacity_kw"].astype(float)

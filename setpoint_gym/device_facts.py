@@ -5,6 +5,9 @@ from dataclasses import dataclass, fields
 from typing import Literal
 from weakref import WeakKeyDictionary
 
+import numpy as np
+
+from setpoint_gym.checks import Array
 from setpoint_gym.task import Task
 
 
@@ -64,3 +67,12 @@ def device_facts(task: Task) -> DeviceFacts:
         declared.update(switching=bool(settings.get("switching")), is_water_heater=bool(settings.get("own_thermostat")))
         _known[task] = DeviceFacts(**declared)
     return _known[task]
+
+
+def derating(task: Task, obs: dict[str, Array], quantity: str) -> Array | float:
+    """Return the factor on the units' "power" or "capacity" in the coming round, against what `task` describes."""
+    device = device_facts(task)
+    if not device.derating or device.outdoor_temperature is None or "outdoor_temperature" not in obs:
+        return 1.0
+    curve = device.derating["outdoor_temperature"], device.derating[quantity]
+    return np.interp(obs["outdoor_temperature"], *curve) / np.interp(device.outdoor_temperature, *curve)

@@ -25,7 +25,7 @@ LAYERS = [
     "inputs",
     "data",
     "fleets",
-    "demand scenario world feedback inbox controls viewer env vector wrappers registration __init__ multiagent",
+    "demand scenario world feedback inbox carrier controls viewer env vector wrappers registration __init__ multiagent",
     "agents.base agents.dispatcher agents.tuning agents.estimation",
     "agents.oco",
     "agents.trivial agents.open_loop agents.integral agents.kalman agents.stack agents.belief",

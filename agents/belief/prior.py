@@ -4,10 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from setpoint_gym.agents.belief.particles import WIDTH
-from setpoint_gym.agents.estimation.nominal import Nominal, derating
+from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.stack.unit_model import LEAST_DUTY, unit_ranges
 from setpoint_gym.checks import Array
-from setpoint_gym.device_facts import device_facts
+from setpoint_gym.device_facts import derating, device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 

@@ -16,6 +16,10 @@ WANDER_SECONDS = 300  # in about this time, on/off units change the total by as 
 WIDE_SPREAD_ROUNDS = 30
 WATER_HEATER_GAIN = 0.35
 LOCKED_GAIN = 0.5  # where the total wanders by as much as the setpoint's scale
+# With the lockouts modelled, a quick loop can cancel the total's wandering. A slow one answers after that has reversed,
+# so it only corrects a lasting error.
+QUICK_LOOP_SECONDS, QUICK_LOCKOUT_SECONDS = 70, 300
+QUICK_FACTOR, SLOW_FACTOR = 2.5, 0.05
 
 
 class GainTuning(NamedTuple):
@@ -58,7 +62,17 @@ def largest_gain(task: Task) -> float:
     up_kw, down_kw = task.nominal_range_kw
     symmetry = 4 * up_kw * down_kw / (up_kw + down_kw) ** 2
     gain = LOCKED_GAIN * symmetry * wander_kw(task) / max(task.setpoint_scale, 1e-9)
+    if models_lockouts(task):
+        link = task.link
+        loop_seconds = link.meter_delay_seconds + link.meter_interval_seconds / 2 + np.mean(link.command_delay_seconds)
+        is_quick = loop_seconds <= QUICK_LOOP_SECONDS and device_facts(task).lockout_seconds <= QUICK_LOCKOUT_SECONDS
+        gain *= QUICK_FACTOR if is_quick else SLOW_FACTOR
     return min(max(gain, lockout_caution(task)), 1.0)
+
+
+def models_lockouts(task: Task) -> bool:
+    """Tell whether a shared signal's lag behind the lockouts is worked out by a `LockoutModel`."""
+    return _has_lockouts(task) and not device_facts(task).is_water_heater
 
 
 def lockout_caution(task: Task) -> float:

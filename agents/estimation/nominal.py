@@ -3,7 +3,7 @@
 import numpy as np
 
 from setpoint_gym.checks import Array
-from setpoint_gym.device_facts import device_facts
+from setpoint_gym.device_facts import derating, device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -54,12 +54,3 @@ class Nominal:
     def kw_for(self, level: Array) -> Array:
         """Return what the fleet should give if all loads get the signal `level`, in the shape of `level`."""
         return level * np.where(level > 0, self.up_kw, self.down_kw)
-
-
-def derating(task: Task, obs: Observation, quantity: str) -> Array | float:
-    """Return the factor on the units' "power" or "capacity" in the coming round, against what `task` describes."""
-    device = device_facts(task)
-    if not device.derating or device.outdoor_temperature is None or "outdoor_temperature" not in obs:
-        return 1.0
-    curve = device.derating["outdoor_temperature"], device.derating[quantity]
-    return np.interp(obs["outdoor_temperature"], *curve) / np.interp(device.outdoor_temperature, *curve)

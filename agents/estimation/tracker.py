@@ -7,7 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from setpoint_gym.agents.estimation.delays import Delays, possible_delays
-from setpoint_gym.agents.estimation.filter_gain import gain_tuning, largest_gain, lockout_caution, noise_kw, noise_share
+from setpoint_gym.agents.estimation.filter_gain import (
+    gain_tuning,
+    largest_gain,
+    lockout_caution,
+    models_lockouts,
+    noise_kw,
+    noise_share,
+)
+from setpoint_gym.agents.estimation.lockouts import LockoutModel
 from setpoint_gym.agents.estimation.regression import Feature, Regression
 from setpoint_gym.agents.estimation.reports import History, Inbox, Report
 from setpoint_gym.checks import Array
@@ -54,6 +62,7 @@ class Tracker:
     By default it is 1 on a perfect link. On any other it is tuned as the episode goes, until the innovations are white.
 
     `move_cost` is for a caller that knows which units are locked. Without it, the tracker allows for lockouts itself.
+    It models those of houses, so that what locked units withhold is expected, and not taken for an error.
     """
 
     def __init__(
@@ -95,6 +104,8 @@ class Tracker:
         default_gain = self._gain_tuning.first if self._tunes_gain else 1
         self._state["filter_gain"] = default_gain if filter_gain is None else filter_gain
         self._state["miss_variance"] = (FIRST_SPREAD * self._scale_kw) ** 2 + change_noise_kw**2
+        self._lockouts = LockoutModel(task, batch) if move_cost is None and models_lockouts(task) else None
+        self._lag_kw = History(self.depth, (batch, 1))
 
     @property
     def filter_gain(self) -> Array:
@@ -114,6 +125,8 @@ class Tracker:
         """
         move, sent = np.empty((len(setpoints_kw), 1)), self._sent
         delays = self._delays if hold_rounds == 1 else self._delays.held_for(hold_rounds)
+        if self._lockouts:
+            setpoints_kw = setpoints_kw + self._lockouts.made_up_share * self._lag_kw.before(0)
         _shortfall(setpoints_kw, self._state, delays, self.gains, sent.ring, sent.newest, self._shown, move)
         return move
 
@@ -124,10 +137,14 @@ class Tracker:
     def send(self, moves_kw: Array) -> None:
         """Count the round's moves, (batch, kinds)."""
         self._sent.add(self._sent.ring[self._sent.newest] + moves_kw)
+        if self._lockouts:
+            self._lag_kw.add(self._lockouts.lag_kw(self._sent.before(0).sum(axis=1, keepdims=True)))
 
     def observe(self, obs: Observation) -> Report:
         """Take in the round just played, and return its report. An outlier is marked as not usable."""
         report = self._inbox.open(obs)
+        if self._lockouts:  # their lag passes by itself, so to take it for an error would overshoot
+            report.delivered_kw[:] += self.as_received(self._lag_kw, report)
         sample, settings = self._sample, self._settings
         sent = self._sent.ring, self._sent.newest
         beliefs = self._state, self._fits, self._shown, self.gains, self._prior_gains

@@ -31,6 +31,8 @@ class KalmanDispatch(Dispatcher):
     True
     """
 
+    uses_carrier = True
+
     def __init__(
         self,
         env: Any,

@@ -104,6 +104,7 @@ class CompositeDescent(BatchAgent):
     sparsity_weight: Setting = None
 
     batched = True
+    uses_carrier = True
 
     def __post_init__(self, env: Any, seed: Seeds) -> None:
         super().__init__(env, seed)
@@ -129,8 +130,9 @@ class CompositeDescent(BatchAgent):
         self._sent = super().act(obs)
         return self._sent.copy()
 
-    def amend(self, signal: Array, reached: Array) -> None:
-        self._sent = signal
+    def note_sent(self, signals: Array, reached: Array) -> None:
+        self._sent = signals
+        super().note_sent(signals, reached)
 
     def learn(self, obs: Observation) -> None:
         report = self._paired(obs)

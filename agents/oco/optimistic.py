@@ -57,7 +57,6 @@ class OptimisticCOGD(CompositeDescent):
         return self.point
 
     def amend(self, signal: Array, reached: Array) -> None:
-        super().amend(signal, reached)
         self._intended = signal
 
     def learn(self, obs: Observation) -> None:

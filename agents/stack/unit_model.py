@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from setpoint_gym.agents.estimation.nominal import Nominal, derating
+from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.reports import loads_read
 from setpoint_gym.agents.stack.ensemble import Parameters, State
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled
-from setpoint_gym.device_facts import device_facts
+from setpoint_gym.device_facts import derating, device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
