@@ -105,7 +105,6 @@ class Tracker:
         self._state["filter_gain"] = default_gain if filter_gain is None else filter_gain
         self._state["miss_variance"] = (FIRST_SPREAD * self._scale_kw) ** 2 + change_noise_kw**2
         self._lockouts = LockoutModel(task, batch) if move_cost is None and models_lockouts(task) else None
-        self._lag_kw = History(self.depth, (batch, 1))
 
     @property
     def filter_gain(self) -> Array:
@@ -126,7 +125,7 @@ class Tracker:
         move, sent = np.empty((len(setpoints_kw), 1)), self._sent
         delays = self._delays if hold_rounds == 1 else self._delays.held_for(hold_rounds)
         if self._lockouts:
-            setpoints_kw = setpoints_kw + self._lockouts.made_up_share * self._lag_kw.before(0)
+            setpoints_kw = setpoints_kw - (1 - self._lockouts.made_up_share) * self._lockouts.lag_kw
         _shortfall(setpoints_kw, self._state, delays, self.gains, sent.ring, sent.newest, self._shown, move)
         return move
 
@@ -136,15 +135,13 @@ class Tracker:
 
     def send(self, moves_kw: Array) -> None:
         """Count the round's moves, (batch, kinds)."""
-        self._sent.add(self._sent.ring[self._sent.newest] + moves_kw)
         if self._lockouts:
-            self._lag_kw.add(self._lockouts.lag_kw(self._sent.before(0).sum(axis=1, keepdims=True)))
+            moves_kw = self._lockouts.play(moves_kw)
+        self._sent.add(self._sent.ring[self._sent.newest] + moves_kw)
 
     def observe(self, obs: Observation) -> Report:
         """Take in the round just played, and return its report. An outlier is marked as not usable."""
         report = self._inbox.open(obs)
-        if self._lockouts:  # their lag passes by itself, so to take it for an error would overshoot
-            report.delivered_kw[:] += self.as_received(self._lag_kw, report)
         sample, settings = self._sample, self._settings
         sent = self._sent.ring, self._sent.newest
         beliefs = self._state, self._fits, self._shown, self.gains, self._prior_gains

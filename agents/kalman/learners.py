@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from setpoint_gym.agents.estimation.filter_gain import noise_kw
+from setpoint_gym.agents.estimation.filter_gain import models_lockouts, noise_kw
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.reports import History, Report, responses_read
 from setpoint_gym.agents.estimation.tracker import Tracker
@@ -20,6 +20,7 @@ SPENT_RESPONSE = 0.7  # a battery that looks weaker than this may only be full o
 RECOVERY = 0.05  # by how much the belief about such a battery rises in each round in which it is not used
 FIELD_LIMITS = (0.7, 3.0)  # loads that are locked for a moment look weak, and trusting that would overshoot next time
 LATE_LIMITS = (1.0, 1.3)  # on a late link, the changes in the total say too little about single loads
+LATE_HOUSE_LIMITS = (1.0, 1.05)  # and less still where the total wanders as houses cycle
 
 
 class Learner:
@@ -105,7 +106,8 @@ class ChangeLearner(Learner):
         self._meter_variance = 2 * noise_kw(task) ** 2  # of a change between two reports
         super().__init__(DiagonalBelief(batch, self._prior), Tracker(task, batch))
         late = task.link.is_late(task.step_seconds)
-        self._limits = np.multiply.outer(LATE_LIMITS if late else FIELD_LIMITS, self._prior)
+        late_limits = LATE_HOUSE_LIMITS if models_lockouts(task) else LATE_LIMITS
+        self._limits = np.multiply.outer(late_limits if late else FIELD_LIMITS, self._prior)
         self._reported_signal, self._reported_kw = np.zeros((batch, size)), np.zeros((batch, 1))
 
     def response_towards(self, target_kw: Array, nominal: Nominal) -> tuple[Array, Array]:

@@ -30,7 +30,8 @@ def proximal_step(
     exact. `box` is (low, high).
     """
     shrinks = isinstance(sparsity_weight, np.ndarray) or sparsity_weight
-    return shrink_and_clip(point - step_size * gradient, step_size * sparsity_weight if shrinks else None, box)
+    moved = np.subtract(point, np.multiply(step_size, gradient), dtype=float)
+    return shrink_and_clip(moved, step_size * sparsity_weight if shrinks else None, box)
 
 
 def shrink_and_clip(values: Array, threshold: Array | float | None, box: Bounds) -> Array:

@@ -76,3 +76,16 @@ def test_the_meter_helps_even_on_a_fast_signal():
     episodes = evaluate(HOUSES, ["open-loop", "integral", "kalman"], seeds=12, signal=signal)
     reduction = episodes.groupby("agent").apply(loss_reduction)
     assert min(reduction["integral"], reduction["kalman"]) > reduction["open-loop"]
+
+
+def test_integral_still_helps_if_commands_come_later_than_stated():
+    stated = gym.make_vec(HOUSES, 8)
+    env, agent = gym.make_vec(HOUSES, 8, command_delay_seconds=(30, 60)), Integral(stated)
+    obs, info = env.reset(seed=0)
+    agent.reset(obs, info)
+    world, loss, idle_loss = env.unwrapped.world, 0, 0
+    for _ in range(720):
+        obs, reward, *_ = env.step(agent.act(obs))
+        agent.update(obs, reward)
+        loss, idle_loss = loss + world.objective.sum(), idle_loss + (world.setpoint**2).sum()
+    assert loss < 0.85 * idle_loss

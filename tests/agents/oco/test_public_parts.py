@@ -98,3 +98,7 @@ def test_readings_that_are_nan_count_as_unread_and_the_others_are_used(kind, rol
     expected = rollout(polled, kind(polled))["action"]
     assert_array_equal(rollout(Blanked(polled), kind(full))["action"], expected)
     assert np.ptp(expected[-1]) > 0.01
+
+
+def test_the_proximal_step_moves_shrinks_and_clips_whole_numbers_too():
+    assert proximal_step([3, 1, -1], [1, 0, 1], 1, 0.5, (-1, 1)).tolist() == [1, 0.5, -1]
