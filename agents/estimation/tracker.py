@@ -111,6 +111,10 @@ class Tracker:
         """The share of the innovation that the estimate takes in, (batch, 1)."""
         return self._state["filter_gain"][:, None]
 
+    def postpone_doubts(self, reports: int) -> None:
+        """Believe the promised delay for that many more reports, because the caller's first moves are poor guesses."""
+        self._state["reports"] -= reports
+
     @property
     def doubts_the_link(self) -> Array:
         """Whether the reports point to another delay than the promised one, (batch, 1)."""

@@ -22,6 +22,8 @@ FIELD_LIMITS = (0.7, 3.0)  # loads that are locked for a moment look weak, and t
 LATE_LIMITS = (1.0, 1.3)  # on a late link, the changes in the total say too little about single loads
 LATE_HOUSE_LIMITS = (1.0, 1.05)  # and less still where the total wanders as houses cycle
 
+SEARCH_ROUNDS = 30  # until it has found loads that are present, its misses can look like a delay
+
 
 class Learner:
     """Keeps a `belief` about the responses, and turns setpoints into a target for the total that it predicts."""
@@ -60,6 +62,8 @@ class LinearLearner(Learner):
         size = len(task.nominal_response)
         # A surprise corrects the responses, so the tracker must not count it again as an offset.
         super().__init__(_belief_for(task, batch, dense_limit), Tracker(task, batch, filter_gain=0))
+        if isinstance(self.belief, TwoStateBelief):
+            self.tracker.postpone_doubts(SEARCH_ROUNDS)
         self._task, self._meter_variance = task, noise_kw(task) ** 2
         self._nominal, self._has_batteries = task.nominal_response, size > task.n_loads
         self._least, self._most = LEAST_RESPONSE * self._nominal, MOST_RESPONSE * self._nominal

@@ -56,3 +56,15 @@ def test_polling_nears_full_feedback_and_two_polled_loads_beat_ten_fixed_meters(
 def test_choosing_what_to_read_beats_reading_in_turn(link):
     settings = {"n_observed": 4, "horizon": 300, **link}
     assert objective_ratio("polled", **settings) < objective_ratio("polled", InTurn, **settings)
+
+
+def test_early_misses_are_not_taken_for_a_delay():
+    """In 5 of these 80 episodes, the first totals fit the signals of an earlier round better than their own."""
+    env = gym.make_vec("SetpointTCLDrift-bandit-v0", 80, horizon=15)
+    agent, (obs, info) = KalmanDispatch(env, seed=0), env.reset(seed=0)
+    agent.reset(obs, info)
+    for _ in range(15):
+        obs, reward, *_ = env.step(agent.act(obs))
+        agent.update(obs, reward)
+        assert not agent._learner.tracker.doubts_the_link.any()
+    assert agent.belief.mean.max() < 4  # no house responds by more than 3.6 kW
