@@ -4,7 +4,7 @@ The house is linear. With its unit's state u (0 or 1), each mode k follows z′ 
 `settling` − Σ gain·z. Temperatures are in °C past the setting, in the direction that makes the unit run.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from setpoint_gym.checks import Array
 
 FIRST_GUESS_HOURS = 0.1
 NEWTON_STEPS, NUDGE = 6, 1e-5
+LOW_DUTY = 0.2
 LONGEST_HOURS = 1000  # a unit that stays on or off for so long does not cycle
 
 
@@ -38,6 +39,21 @@ class Cycles:
             hours = self._solve(stretch * hours, held).clip(self.lockout_hours)
         never_off, never_on = self.settling - reach >= -self.hysteresis, self.settling <= self.hysteresis
         return np.where(never_on | never_off, LONGEST_HOURS * np.array([~never_on, never_on]), hours)
+
+    def mean(self, hours: Array) -> Array:
+        """Return each house's mean temperature over its cycle."""
+        return self.settling - self.sensed_gains.sum(axis=0) * hours[0] / hours.sum(axis=0)
+
+    def mean_as_line(self, hours: Array) -> tuple[Array, Array]:
+        """Return the intercept and slope of `mean` as a function of `settling`, which follows the weather.
+
+        The overshoots cancel at a duty of ½. The slope is that from a low duty to there, and the line goes through the
+        mean of today's cycle if the house has one.
+        """
+        reach = self.sensed_gains.sum(axis=0)
+        mild = replace(self, settling=LOW_DUTY * reach)
+        slope = mild.mean(mild.hours_on_and_off()) / ((LOW_DUTY - 0.5) * reach)
+        return np.where(hours.all(axis=0), self.mean(hours) - slope * self.settling, -slope * reach / 2), slope
 
     def at(self, hours: Array, share: Array) -> tuple[Array, Array, Array]:
         """Go that share of the way through each cycle. Return who runs, the hours since it switched, and the modes."""

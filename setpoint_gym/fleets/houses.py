@@ -15,7 +15,7 @@ from setpoint_gym.fleets.devices import Limits, Parameters, Span, cell_name, col
 from setpoint_gym.fleets.field import PILOT_LINK, Expected
 from setpoint_gym.fleets.kernels import flat
 from setpoint_gym.fleets.kernels.houses import Envelopes, Heat, next_round
-from setpoint_gym.fleets.kernels.thermostats import RoomThermostats, run_houses
+from setpoint_gym.fleets.kernels.thermostats import RoomThermostats, mean_air, run_houses
 from setpoint_gym.fleets.switching import SwitchingFleet, SwitchingLoads, moments_between
 from setpoint_gym.fleets.thermal import HOUSE_PARAMETERS, SIGNS, Houses, derating_factors, even_grid, houses_from
 from setpoint_gym.fleets.two_nodes import TwoNodes
@@ -85,7 +85,7 @@ class TCLFieldFleet(SwitchingFleet):
             )
         check_flag("derating", self.derating)
         if self.exact_baseline is None:
-            self._set("exact_baseline", self.has_mass)
+            self._set("exact_baseline", self.has_mass or self.has_thermostats)
         check_flag("exact_baseline", self.exact_baseline)
         if (warmest := self.spans["desired_temperature"].extremes[1]) > 45:
             warnings.warn(
@@ -458,6 +458,11 @@ class ThermostatHouses(FieldTCLs):
     def readings(self) -> dict[str, Array]:
         return super().readings() | {"load_state": self._thermostats.sensed.reshape(self.shape)}
 
+    def _turn_to_next_round(self) -> None:
+        """A thermostat overshoots more on one side, so the ideal house holds the mean of its cycle in this weather."""
+        mean_air(self._heat.settling, *self._mean_air_line, self._thermostats, self._envelopes.idle_air)
+        super()._turn_to_next_round()
+
     def _settle(self, outdoor: Array, nodes: TwoNodes | None) -> None:
         """Put each house at a random point of the cycle that its thermostat repeats in this weather."""
         fleet, houses, units = self._fleet, self.houses, self.units
@@ -489,10 +494,10 @@ class ThermostatHouses(FieldTCLs):
         units.wait[:] = (units.lockout - hours_since.ravel() // round_hours).clip(0)
         constants = np.array([sensor_rate, fleet.hysteresis_degrees, sign], np.float32)
         self._thermostats = RoomThermostats(flat(degrees(cycles.sensed_gains), self.shape), *constants)
-        mean = sign * (settling - reach * hours[0] / hours.sum(axis=0))
-        self._envelopes.idle_air[:] = (mean * hours.all(axis=0)).ravel()
+        intercept, slope = cycles.mean_as_line(hours)
+        self._mean_air_line = flat(sign * intercept, self.shape), flat(slope, self.shape)
         mass = degrees(through_lag(gains, rates, nodes.mass_to_air) if nodes else gains)
-        self._warm_up(outdoor, degrees(gains), mass, mean, rounds=1)
+        self._warm_up(outdoor, degrees(gains), mass, sign * cycles.mean(hours), rounds=1)
 
 
 def _mid_round_temperatures(weather: Temperatures, step_seconds: float, first: int, count: int) -> Array:

@@ -28,7 +28,7 @@ class Envelopes(NamedTuple):
     air_to_mass_rate: Array
     mass_to_air_rate: Array
     idle_air: Array
-    """The mean °C above the desired temperature with no signal. A thermostat that overshoots makes it other than 0."""
+    """The °C above the desired temperature that the ideal house holds. It is 0 unless a thermostat overshoots."""
 
 
 class Heat(NamedTuple):
@@ -77,7 +77,7 @@ def meet_weather(weather: Array, houses: Envelopes, heat: Heat, coming: ComingRo
             heat.mass_effect[i] = houses.mass_rate[i] * houses.reach[i] * capacity_factor
             coming.effect[i] = houses.air_rate[i] * reach
             coming.rated_kw[i] = houses.rated_kw[i] * power_factor
-            coming.idle_duty[i] = min(max((settling - houses.idle_air[i]) / reach, ZERO), ONE)
+            coming.idle_duty[i] = min(max(settling / reach, ZERO), ONE)
 
 
 @compiled
@@ -90,7 +90,7 @@ def coasted(
 
 @compiled
 def step_ideal_houses(houses: Envelopes, heat: Heat, coming: ComingRound) -> None:
-    """Run each ideal house at the duty that brings its air nearest to the desired temperature: the idle duty."""
+    """Run each ideal house at the duty that brings its air nearest to `idle_air`. That is the idle duty."""
     for i in range(len(heat.settling)):
         air, mass, settling, effect = heat.ideal_air[i], heat.ideal_mass[i], heat.settling[i], coming.effect[i]
         next_air = coasted(air, mass, settling, houses.air_rate[i], houses.air_to_mass_rate[i])

@@ -48,6 +48,15 @@ def run_houses(
 
 
 @compiled
+def mean_air(settling: Array, intercept: Array, slope: Array, thermostats: RoomThermostats, mean: Array) -> None:
+    """Set each house's mean temperature from a line. One too mild to cycle is left alone up to its threshold."""
+    sign, hysteresis = thermostats.sign, thermostats.hysteresis
+    for i in range(len(mean)):
+        on_line = intercept[i] + slope[i] * settling[i]
+        mean[i] = on_line if sign * settling[i] > hysteresis else sign * hysteresis
+
+
+@compiled
 def run_tanks(
     signal: Array, noise: Array, coming: ComingRound, units: Units, meters: Meters, thermostats: TankThermostats
 ) -> None:

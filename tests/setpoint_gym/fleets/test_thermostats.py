@@ -76,6 +76,12 @@ def test_idle_houses_draw_their_baseline_from_the_first_minutes(fleet, arguments
     assert abs(power_kw - baseline_kw)[:180].max() < 4.5 * noise_kw
 
 
+@pytest.mark.parametrize("fleet", ["TCLField", "TCLPilot"])
+def test_the_baseline_follows_the_overshoot_from_the_morning_to_the_night(fleet):
+    _, log = play(fleet, rounds=960, n_loads=6000, start="08:00", step_seconds=60)
+    assert_allclose(log["load_power"].reshape(8, -1).sum(axis=1), log["baseline"].reshape(8, -1).sum(axis=1), rtol=0.03)
+
+
 def test_an_idle_tank_plays_as_it_does_with_a_duty():
     ours, released = (play("WaterHeaterPilot", control=each)[1] for each in ("thermostat", "duty"))
     assert_equal(ours, released)
