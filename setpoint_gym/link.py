@@ -15,6 +15,7 @@ from setpoint_gym.compiled import compiled
 from setpoint_gym.streams import Blocks, RandomBits, Streams
 
 NOISE_LIMIT = 6.0  # standard deviations; the observation space needs a finite bound
+FEW_DELAYS = 6  # up to so many, a vector pass for each delay is faster than looking up each load's signal
 LONGEST_DELAY_SECONDS = 7 * 86400
 
 
@@ -134,15 +135,20 @@ class Commands:
 @compiled
 def _receive(under_way: Array, newest: int, delay: Array, draws: Array, lost_up_to: int, received: Array) -> None:
     """Give each load the signal that was sent `delay` rounds ago, unless it is lost. `under_way` is a ring."""
-    batch, blocks, n_loads = received.shape
+    depth, batch, blocks, n_loads = under_way.shape
     for env in range(batch):
         for block in range(blocks):
-            sent, held = under_way[:, env, block], received[env, block]
-            for i in range(n_loads):
-                slot = newest - delay[env, i]
-                arriving = sent[np.uint32(slot + len(sent) * (slot < 0)), i]  # unsigned, so numba adds no branch
-                if draws[env, i] > lost_up_to:
-                    held[i] = arriving
+            if depth <= FEW_DELAYS:
+                for age in range(depth):
+                    slot = np.uint32((newest - age) % depth)
+                    for i in range(n_loads):
+                        arrives = (delay[env, i] == age) & (draws[env, i] > lost_up_to)
+                        sent, held = under_way[slot, env, block, i], received[env, block, i]
+                        received[env, block, i] = sent if arrives else held
+            else:
+                for i in range(n_loads):
+                    if draws[env, i] > lost_up_to:
+                        received[env, block, i] = under_way[newest - delay[env, i], env, block, i]
 
 
 class Meter:
@@ -167,23 +173,25 @@ class Meter:
         if not self._has_age:
             return report
         self._round += 1
-        last = tuple(self._last_sent[key] for key in report)
+        last = tuple([self._last_sent.get(key, self._blank[key]) for key in report])
         missing = self._missing.next().copy()
         report["age"] = _hold_missing(missing, last, tuple(report.values()), self._last_sent["age"], self._delay)
         self._under_way.append(report)
         self._last_sent = report if self._delay else _copied(report)  # the caller may write to what it gets
         if self._round <= self._delay:
             return _copied(self._blank) | {"age": self._blank["age"] + self._round}
-        return self._under_way.popleft()
+        arrived = self._under_way.popleft()
+        # It lacks the loads' readings if a wrapper that hides them played its round.
+        return arrived if len(arrived) >= len(report) else _copied(self._blank) | arrived
 
 
 def _draw_missing(rngs: list[np.random.Generator], loss: float, interval: int, first: int, count: int) -> Array:
     not_due = np.arange(first + 1, first + count + 1) % interval != 0
-    return not_due | (np.stack([rng.random(count) for rng in rngs]) < loss)
+    return not_due | (np.array([rng.random(count) for rng in rngs]) < loss)
 
 
 def _draw_errors(rngs: list[np.random.Generator], std_kw: float, first: int, count: int) -> Array:
-    return std_kw * np.stack([rng.standard_normal((count, 1)) for rng in rngs]).clip(-NOISE_LIMIT, NOISE_LIMIT)
+    return std_kw * np.array([rng.standard_normal((count, 1)) for rng in rngs]).clip(-NOISE_LIMIT, NOISE_LIMIT)
 
 
 @compiled

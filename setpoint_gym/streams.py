@@ -13,6 +13,7 @@ from setpoint_gym.checks import Array, check_count
 from setpoint_gym.compiled import compiled
 
 Seeds = int | Sequence[int | None] | None
+SIDE_BY_SIDE = 16  # from this many sub-environments on, their generators step together in vector instructions
 
 
 def generator(seed: int | None, purpose: str) -> Generator:
@@ -52,7 +53,12 @@ class Streams:
 
     def __call__(self, purpose: str) -> list[Generator]:
         fixed = purpose.partition(" ")[0] == "fleet" and self.fleet_seed is not None
-        return [generator(self.fleet_seed if fixed else key, purpose) for key in self.keys]
+        if fixed:
+            return [generator(self.fleet_seed, purpose) for _ in self.keys]
+        # The words that NumPy would make of each key and the purpose. Given those, it seeds much faster.
+        code = zlib.crc32(purpose.encode())
+        entropy = np.array([(key % 2**32, key >> 32, 0, 0, code) for key in self.keys], np.uint32)
+        return [Generator(SFC64(SeedSequence(words))) for words in entropy]
 
     def uniform(self, purpose: str, size: int, *ranges: tuple[Array | float, Array | float]) -> list[Array]:
         """Return one (batch, size) array of uniform draws for each (low, high) range."""
@@ -105,7 +111,7 @@ class RandomBits:
     """
 
     def __init__(self, rngs: Sequence[Generator], size: int) -> None:
-        self._states = np.array([rng.bit_generator.state["state"]["state"] for rng in rngs])
+        self._states = np.array([rng.bit_generator.state["state"]["state"] for rng in rngs]).T.copy()
         self._size, self._spare = size, np.empty((len(rngs), 0), np.uint32)
 
     def next(self) -> Array:
@@ -122,13 +128,29 @@ class RandomBits:
 
 @compiled
 def _sfc64(states: Array, count: int) -> Array:
-    """Return the next words of Chris Doty-Humphrey's Small Fast Chaotic generator, for each row of `states`."""
-    words = np.empty((len(states), count), np.uint64)
-    for env in range(len(states)):
-        a, b, c, counter = states[env, 0], states[env, 1], states[env, 2], states[env, 3]
+    """Return the next words, (batch, count), of the generators whose states are the columns of `states`."""
+    a, b, c, counter = states[0], states[1], states[2], states[3]
+    words = np.empty((count, len(a)), np.uint64)
+    if len(a) >= SIDE_BY_SIDE:
         for i in range(count):
-            words[env, i] = word = a + b + counter
-            a, b, c = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
-            counter += np.uint64(1)
-        states[env, 0], states[env, 1], states[env, 2], states[env, 3] = a, b, c, counter
-    return words
+            for env in range(len(a)):
+                words[i, env], a[env], b[env], c[env] = _sfc64_step(a[env], b[env], c[env], counter[env] + np.uint64(i))
+    else:
+        for env in range(len(a)):
+            x, y, z = a[env], b[env], c[env]
+            for i in range(count):
+                words[i, env], x, y, z = _sfc64_step(x, y, z, counter[env] + np.uint64(i))
+            a[env], b[env], c[env] = x, y, z
+    counter += np.uint64(count)
+    rows = np.empty((len(a), count), np.uint64)
+    for env in range(len(a)):
+        for i in range(count):
+            rows[env, i] = words[i, env]
+    return rows
+
+
+@compiled
+def _sfc64_step(a: np.uint64, b: np.uint64, c: np.uint64, counter: np.uint64) -> tuple[np.uint64, ...]:
+    """Return a word of Chris Doty-Humphrey's Small Fast Chaotic generator, and its next a, b and c."""
+    word = a + b + counter
+    return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word

@@ -71,7 +71,7 @@ class SetpointVectorEnv(WithJsonSpec, VectorEnv):
         if over and self.autoreset_mode is AutoresetMode.SAME_STEP:
             info = {"final_obs": split_batch(observation), "_final_obs": ~no, "final_info": {}, "_final_info": ~no}
             observation = self.reset()[0]
-        return observation, reward, no, no | over, info
+        return observation, reward, no, ~no if over else no.copy(), info
 
     def render(self) -> Any:
         return self._viewer.render() if self._viewer else None

@@ -40,6 +40,8 @@ class World:
     objective: Array
     n_polled: Array | None = None
     """How many loads were read in that round, (batch,), if the feedback is polled. Its wrapper sets this."""
+    reads_loads: bool = True
+    """A wrapper that hides every load's readings turns this off during its step, so that none are taken."""
     _commands: Commands | None
     _meter: Meter | None
     _capacities: Rounds | None
@@ -107,8 +109,9 @@ class World:
         progress.fill(self.round / task.horizon)
         # Copies, because a view would expose the block of coming rounds that it points into.
         report = {"delivered": self.delivered[:, None].astype(np.float32)}
-        for key, reading in self.loads.readings().items():
-            report[key] = reading.astype(np.float32, order="C")
+        if self.reads_loads:
+            for key, reading in self.loads.readings().items():
+                report[key] = reading.astype(np.float32, order="C")
         if self._meter:
             report = self._meter.deliver(report)
         setpoint = self.setpoint[:, None].astype(np.float32)

@@ -15,6 +15,7 @@ from gymnasium.wrappers import TimeLimit
 
 from setpoint_gym.checks import Array, check_count
 from setpoint_gym.controls import Controls
+from setpoint_gym.env import SetpointEnv
 from setpoint_gym.feedback import (
     DEFAULT_BANDIT_PROBABILITY,
     DEFAULT_N_OBSERVED,
@@ -75,7 +76,7 @@ class _Feedback(gym.ObservationWrapper, TimeLimit):
         return self.observation(observation), info | self._info
 
     def step(self, action: Any) -> Any:
-        observation, reward, terminated, truncated, info = self.env.step(action)
+        observation, reward, terminated, truncated, info = _step(self, action)
         # Libraries that record infos need the same keys in every step as after `reset`.
         return self.observation(observation), reward, terminated, truncated, info | self._info
 
@@ -161,7 +162,7 @@ class VectorFeedback(_VectorWrapper):
         return self._show(observation, info), info
 
     def step(self, actions: Array) -> Step:
-        observation, reward, terminated, truncated, info = self.env.step(actions)
+        observation, reward, terminated, truncated, info = _step(self, actions)
         if "final_obs" in info:
             last_round = vars(self.unwrapped)["last_round"]
             info["final_obs"] = split_batch(self._rule.show(join_batch(info["final_obs"]), last_round))
@@ -179,6 +180,16 @@ class VectorFeedback(_VectorWrapper):
     def _put_info(self, info: dict[str, Any]) -> None:
         for key, value in self._info.items():
             info[key], info[f"_{key}"] = value.copy(), np.ones(self.num_envs, bool)
+
+
+def _step(wrapper: _Feedback | VectorFeedback, action: Any) -> Any:
+    """Step the wrapped environment. It takes no readings of the loads if nothing but this wrapper could see them."""
+    env, world = wrapper.env, wrapper._world
+    world.reads_loads = wrapper.task.feedback != "bandit" or type(env) not in (SetpointEnv, SetpointVectorEnv)
+    try:
+        return env.step(action)
+    finally:
+        world.reads_loads = True
 
 
 class SignalSharing:

@@ -34,14 +34,14 @@ def step_houses(
     coming = switches.ComingRound(zeros.copy(), zeros.copy(), zeros.copy(), usual, usual)
     settings = flat(band, shape), flat(lockout, shape), opted_out.ravel(), phase
     state = switches.Units(*settings, deviation, running, wait, switched)
-    meters = switches.Meters(response.ravel(), power.ravel(), zeros.copy(), zeros.copy())
+    meters = switches.Meters(response.ravel(), power.ravel(), np.zeros((4, shape[0])))
     _house_kernels.next_round(weather, envelopes, heat, deviation, running, coming, False)
     if switching:
         switches.switch(signal, coming, state, tick, period)
     else:
         switches.modulate(signal, noise, coming, state)
     switches.finish_round(noise, coming, state, meters)
-    totals[:] = [fleet_sums(each, shape[0]) for each in (meters.delivered_kw, switched, meters.degrees_outside)]
+    totals[:] = meters.totals[[0, 2, 3]]
 
 
 def step_ports(

@@ -238,11 +238,10 @@ class FieldEVs(Loads):
         # An empty port still divides by its battery's size.
         self._cars = Cars(*(flat(name == "size_kwh", shape, float) for name in Cars._fields))
         self._flows, self._readings, self._wear = _blank_outputs(self._capacity_kwh.size)
-        self.response = self.state = np.zeros(shape, np.float32)
         self._no_noise, self._noise = flat(0, shape), None
         if fleet.noise_std:
             self._noise = NoisyResponse(streams("noise"), np.zeros(shape), fleet.noise_std, NOISE_BOUND_KW)
-        self._short_kwh = self._switches = np.zeros(len(streams))
+        self._switches = np.zeros(len(streams))
         self._round_trip = float(fleet.charge_efficiency * fleet.discharge_efficiency)
 
         # The queue holds the day's visits in the order of arrival. The first `_parked` have come.
@@ -271,12 +270,17 @@ class FieldEVs(Loads):
         if flowed is not None and self._round:
             self._switches = self._sums(1.0 * (flowed != (self._readings.load_power != 0)))
         self._round += 1
-        self.response = self._readings.response.reshape(self._shape)
-        self.state = self._readings.load_state.reshape(self._shape)
-        self._short_kwh = self._short_kwh + self._sums(self._flows.short_kwh)
         if self._round % self._rounds_a_day == 0:
             self._queue_a_day()
         return self._sums(self._flows.delivered_kwh) / (end - now)
+
+    @property
+    def response(self) -> Array:  # type: ignore[override]
+        return self._readings.response.reshape(self._shape)
+
+    @property
+    def state(self) -> Array:  # type: ignore[override]
+        return self._readings.load_state.reshape(self._shape)
 
     @property
     def baseline_kw(self) -> Array:  # type: ignore[override]
@@ -324,7 +328,7 @@ class FieldEVs(Loads):
         occupied_hours = self._sums(self._wear.occupied_rounds) * self._hours
         occupied_hours[occupied_hours == 0] = np.nan
         return {
-            "energy_short_kwh": self._short_kwh.round(9),
+            "energy_short_kwh": self._sums(self._flows.short_kwh).round(9),
             "current_changes_per_hour": self._sums(self._wear.changes) / occupied_hours,
             "pauses_per_hour": self._sums(self._wear.pauses) / occupied_hours,
         }
@@ -404,7 +408,7 @@ def _some(arrays: Any, places: Array | slice) -> Any:
 
 def _blank_outputs(size: int) -> tuple[Flows, Readings, Wear]:
     return (
-        Flows(*(np.zeros(size) for _ in Flows._fields)),
-        Readings(*(np.zeros(size, np.float32) for _ in Readings._fields)),
-        Wear(np.full(size, np.nan, np.float32), *(np.zeros(size, np.int32) for _ in Wear._fields[1:])),
+        Flows(*(flat(0, (size,), float) for _ in Flows._fields)),
+        Readings(*(flat(0, (size,)) for _ in Readings._fields)),
+        Wear(flat(np.nan, (size,)), *(flat(0, (size,), np.int32) for _ in Wear._fields[1:])),
     )

@@ -120,14 +120,12 @@ class SwitchingLoads(Loads):
             **{name: flat(0, shape) for name in ("deviation", "running", "wait", "switched")},
         )
         self.coming = switches.ComingRound(*(flat(0, shape) for _ in switches.ComingRound._fields))
-        self.meters = switches.Meters(*(flat(0, shape) for _ in switches.Meters._fields))
-        self.response, self.state = self.meters.response.reshape(shape), self.units.deviation.reshape(shape)
+        self.meters = switches.Meters(flat(0, shape), flat(0, shape), totals=np.zeros((4, len(streams))))
         self._zeros = flat(0, shape)
         self._noise = None
         if fleet.noise_std:
             self._noise = NoisyResponse(streams("noise"), np.zeros(shape), fleet.noise_std, NOISE_BOUND_KW)
-        self._switches = self._degrees_outside = np.zeros(len(streams))
-        self._all_switches, self._all_degrees_outside = np.zeros(len(streams)), np.zeros(len(streams))
+        self._all_totals = np.zeros_like(self.meters.totals)
 
     def look_ahead(self) -> None:
         """Fill in what is not yet known of `self.coming`."""
@@ -137,12 +135,18 @@ class SwitchingLoads(Loads):
         self.look_ahead()
         self.run_units(signal.ravel(), self._noise.next().ravel() if self._noise else self._zeros, self._round)
         self._round += 1
-        totals = switches.fleet_totals(self.coming, self.units, self.meters, self.shape[0])
-        delivered_kw, self.baseline_kw, self._switches, self._degrees_outside = totals
-        self.response, self.state = self.meters.response.reshape(self.shape), self.units.deviation.reshape(self.shape)
-        self._all_switches += self._switches
-        self._all_degrees_outside += self._degrees_outside
-        return delivered_kw
+        totals = self.meters.totals.copy()
+        self._all_totals += totals
+        self.baseline_kw = totals[1]
+        return totals[0]
+
+    @property
+    def response(self) -> Array:  # type: ignore[override]
+        return self.meters.response.reshape(self.shape)
+
+    @property
+    def state(self) -> Array:  # type: ignore[override]
+        return self.units.deviation.reshape(self.shape)
 
     def run_units(self, signal: Array, noise: Array, round_: int) -> None:
         switches.run_round(signal, noise, self.coming, self.units, self.meters, self._carrier, round_)
@@ -155,13 +159,17 @@ class SwitchingLoads(Loads):
         return super().readings() | {"load_power": power_kw, "locked": wait > 0}
 
     def penalty(self) -> Array | None:
-        return self._fleet.penalty(self._degrees_outside, self._switches) if self._fleet.has_penalty else None
+        if not self._fleet.has_penalty:
+            return None
+        _, _, switches, degrees_outside = self.meters.totals
+        return self._fleet.penalty(degrees_outside, switches)
 
     def totals(self) -> dict[str, Array]:
         hours, n_loads = self._fleet.step_seconds / 3600, self._fleet.n_loads
+        _, _, switches, degrees_outside = self._all_totals
         return {
-            "switches_per_hour": self._all_switches / n_loads / (self._round * hours),
-            "degree_hours": self._all_degrees_outside / n_loads * hours,
+            "switches_per_hour": switches / n_loads / (self._round * hours),
+            "degree_hours": degrees_outside / n_loads * hours,
         }
 
     def sums(self, values: Array) -> Array:

@@ -95,6 +95,18 @@ def test_a_wrapper_applied_by_hand_gives_the_id(rollout):
     assert_equal(rollout(by_hand), rollout(gym.make("SetpointEV-partial-v0", horizon=5, n_observed=3)))
 
 
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_the_env_under_bandit_feedback_still_reads_the_loads_in_the_rounds_that_it_is_stepped_itself(make):
+    bandit, full = (make(f"SetpointTCLPilot-{each}-v0", meter_loss=0) for each in ("bandit", "full"))
+    bandit.reset(seed=0), full.reset(seed=0)
+    action = np.ones(full.action_space.shape)
+    for round_ in range(10):
+        shown, expected = (bandit if round_ < 4 else bandit.unwrapped).step(action)[0], full.step(action)[0]
+        assert_array_equal(shown["delivered"], expected["delivered"])
+        if round_ >= 4:  # reports are two rounds late
+            assert_array_equal(shown["load_state"], expected["load_state"] * (round_ >= 6))
+
+
 def test_narrowed_feedback_cannot_be_wrapped_again():
     with pytest.raises(ValueError, match="already has bandit feedback"):
         wrappers.PartialFeedback(gym.make("SetpointTCL-bandit-v0"))

@@ -91,9 +91,10 @@ def test_a_delay_is_rounded_to_the_nearest_round(seconds, rounds, rollout):
     assert_array_equal(received_rounds(rollout, command_delay_seconds=seconds)[:, 0], expected)
 
 
-def test_a_load_that_misses_a_signal_keeps_its_last_one(rollout):
-    rounds = received_rounds(rollout, command_loss=0.2)
-    missed = rounds[1:] != np.arange(2, 65)[:, None]
+@pytest.mark.parametrize("delay", [0, 9])
+def test_a_load_that_misses_a_signal_keeps_its_last_one(rollout, delay):
+    rounds = received_rounds(rollout, command_loss=0.2, command_delay_seconds=10 * delay)[delay:]
+    missed = rounds[1:] != np.arange(2, 65 - delay)[:, None]
     assert missed.mean() == pytest.approx(0.2, abs=0.005)
     assert_array_equal(rounds[1:][missed], rounds[:-1][missed])
 

@@ -8,7 +8,7 @@ from setpoint_gym import ENV_IDS
 from setpoint_gym.agents import Random
 from setpoint_gym.fleets.noise import NoisyResponse, quantile_table
 from setpoint_gym.inputs.synthetic import SyntheticSignal, workplace_sessions
-from setpoint_gym.streams import RandomBits, Streams
+from setpoint_gym.streams import RandomBits, Streams, generator
 
 
 @pytest.mark.parametrize(("std", "bound"), [(0.5, 1), (0.1, 1.5), (3, 1), (0.01, 1)])
@@ -54,8 +54,9 @@ def test_the_synthetic_sessions_have_the_percentiles_of_caltechs_weekdays():
 
 
 @pytest.mark.parametrize("size", [1, 7, 8])
-def test_the_compiled_generator_gives_numpys_own_draws(size):
-    streams = Streams((0, 2**64 - 1))
+@pytest.mark.parametrize("batch", [3, 19])
+def test_the_compiled_generator_gives_numpys_own_draws(size, batch):
+    streams = Streams((2**64 - 1, *range(batch - 1)))
     bits = RandomBits(streams("any"), size)
-    expected = [rng.integers(2**32, size=5 * size, dtype=np.uint32) for rng in streams("any")]
+    expected = [generator(key, "any").integers(2**32, size=5 * size, dtype=np.uint32) for key in streams.keys]
     np.testing.assert_array_equal(np.hstack([bits.next() for _ in range(5)]), expected)

@@ -4,6 +4,8 @@ Every array is flat, with an entry for each load of each sub-environment. The lo
 because either would keep them from using vector instructions.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,11 +13,19 @@ from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled_with
 
 ZERO, ONE = np.float32(0), np.float32(1)  # a plain 0 or 1 would turn the arithmetic into float64
+CACHE_LINE_BYTES = 64
 
 
 def flat(values: ArrayLike, shape: tuple[int, ...], dtype: type = np.float32) -> Array:
-    """Return a fresh flat array of the values, spread over (batch, N)."""
-    return np.broadcast_to(values, shape).astype(dtype, order="C").ravel()
+    """Return a fresh flat array of the values, spread over (batch, N).
+
+    It begins on a cache line, so that no vector instruction has to read two.
+    """
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + CACHE_LINE_BYTES, np.uint8)
+    array: Array = memory[-memory.ctypes.data % CACHE_LINE_BYTES :][:size].view(dtype)
+    array.reshape(shape)[:] = values
+    return array
 
 
 @compiled_with(fastmath={"reassoc"})

@@ -40,7 +40,7 @@ class Flows(NamedTuple):
     delivered_kwh: Array
     """The energy above the plan."""
     short_kwh: Array
-    """What a car that left still needed."""
+    """What the cars that have left still needed. This one adds up over the rounds."""
 
 
 class Readings(NamedTuple):
@@ -152,7 +152,7 @@ def charge(
 
         cars.need_kwh[i], flows.energy_kwh[i] = need, energy
         flows.delivered_kwh[i] = energy - plan_kw * planned
-        flows.short_kwh[i] = need * ((present > 0) & (left == 0))
+        flows.short_kwh[i] += need * ((present > 0) & (left == 0))
 
 
 @compiled

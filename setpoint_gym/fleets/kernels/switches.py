@@ -45,8 +45,8 @@ class Meters(NamedTuple):
 
     response: Array
     power_kw: Array
-    delivered_kw: Array
-    degrees_outside: Array
+    totals: Array
+    """Each sub-environment's delivered kW, baseline, switches and °C outside the band, (4, batch)."""
 
 
 class Carrier(NamedTuple):
@@ -134,26 +134,23 @@ def finish_round(noise: Array, coming: ComingRound, units: Units, meters: Meters
     """Move each temperature by what the unit did, and read the meters."""
     for i in range(len(noise)):
         running, rated_kw, usual = units.running[i], coming.rated_kw[i], coming.baseline_duty[i]
-        deviation = coming.coasting[i] - coming.effect[i] * running
-        units.deviation[i] = deviation
+        units.deviation[i] = coming.coasting[i] - coming.effect[i] * running
         meters.response[i] = (ONE - units.opted_out[i]) * (rated_kw * min(usual, ONE - usual) + noise[i])
         meters.power_kw[i] = rated_kw * running
-        meters.delivered_kw[i] = rated_kw * (running - usual)
-        meters.degrees_outside[i] = max(abs(deviation) - units.band[i], ZERO)
+    add_up(coming, units, meters)
 
 
 @compiled_with(fastmath={"reassoc"})
-def fleet_totals(coming: ComingRound, units: Units, meters: Meters, batch: int) -> tuple[Array, Array, Array, Array]:
-    """Return each sub-environment's delivered kW, baseline, switches and °C outside the band in the last round."""
-    totals, n_loads = np.empty((4, batch)), len(units.band) // batch
+def add_up(coming: ComingRound, units: Units, meters: Meters) -> None:
+    totals, batch = meters.totals, meters.totals.shape[1]
+    n_loads = len(units.band) // batch
     for env in range(batch):
         delivered_kw = baseline_kw = switches = degrees_outside = 0.0
         # Unsigned indices cannot count from the end, which leaves numba no branch to add.
         for i in range(np.uint64(env * n_loads), np.uint64((env + 1) * n_loads)):
-            delivered_kw += meters.delivered_kw[i]
+            delivered_kw += coming.rated_kw[i] * (units.running[i] - coming.baseline_duty[i])
             baseline_kw += coming.rated_kw[i] * coming.baseline_duty[i]
             switches += units.switched[i]
-            degrees_outside += meters.degrees_outside[i]
+            degrees_outside += float(max(abs(units.deviation[i]) - units.band[i], ZERO))
         totals[0, env], totals[1, env] = delivered_kw, baseline_kw
         totals[2, env], totals[3, env] = switches, degrees_outside
-    return totals[0], totals[1], totals[2], totals[3]
