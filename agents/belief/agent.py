@@ -10,13 +10,15 @@ from setpoint_gym.agents.belief.filter import ParticleFilter
 from setpoint_gym.agents.belief.particles import BLOCK, WIDTH
 from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.estimation.nominal import Nominal
-from setpoint_gym.agents.stack.switch_stack import FIRST_SHARE, TAKEOVER_SECONDS
+from setpoint_gym.agents.stack.shedding import Shedding
+from setpoint_gym.agents.stack.switch_stack import TAKEOVER_SECONDS
 from setpoint_gym.checks import Array, check_count
 from setpoint_gym.device_facts import device_facts
 from setpoint_gym.memory import check_fits
 from setpoint_gym.streams import Seeds
 from setpoint_gym.world import Observation
 
+FIRST_SHARE = 0.5  # of the unread units, which are taken over in the first round
 PLANNED_ROUNDS = 1  # beyond the slowest command
 LEAST_VARIANCE = 1e-3  # kW², so that a unit that seems certain is read in the end too
 
@@ -68,13 +70,13 @@ class BeliefStack(BatchAgent):
         self._nominal.follow(obs)
         self.filter.follow(obs, self._nominal)
         held, taken = self.filter.sent.before(0), self._units_taken_over()
-        stop_and_run = np.array([-taken, taken])
+        stop_and_run = np.array([self._shedding.soften(-taken), taken])
         rounds = self.filter.model.longest_delay + PLANNED_ROUNDS
         base_kw, prediction = self.filter.look_ahead(np.where(self._out_of_reach, held, stop_and_run), rounds)
         sold_kw = obs.get("capacity_kw", np.zeros((self.batch, 1)))
         capacity_kw = np.where(sold_kw > 0, sold_kw, task.setpoint_scale)
         run = dispatch(task, prediction, self._forecaster.predict(obs, rounds), base_kw, capacity_kw, held)
-        self._signal, self._prediction = np.where(run, taken, -taken), prediction
+        self._signal, self._prediction = np.where(run, taken, stop_and_run[0]), prediction
         return self._signal
 
     def decide_meters(self, obs: Observation) -> Array | None:
@@ -98,6 +100,7 @@ class BeliefStack(BatchAgent):
 
     def learn(self, obs: Observation) -> None:
         self._forecaster.update(obs)
+        self._shedding.count(self._signal)
         self.filter.observe(self._signal, obs)
         self._steered_rounds = np.where(self._nominal.resting, 0, self._steered_rounds + 1)
         self._out_of_reach &= self._amended
@@ -110,6 +113,7 @@ class BeliefStack(BatchAgent):
         )
         self._nominal.follow(obs)
         self.filter.begin(obs, self._nominal)
+        self._shedding = Shedding(self.task, self.batch)
         self._steered_rounds = np.zeros((self.batch, 1), int)
         self._unpolled_rounds = self.filter.readings.unread_rounds.copy()
         self._out_of_reach, self._amended = np.zeros((self.batch, self.task.n_loads), bool), False

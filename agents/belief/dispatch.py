@@ -27,8 +27,9 @@ PROMPTNESS = 0.03  # more for a switch of a unit with a short command delay, so 
 WEAR = 0.06  # the least for a switch
 PERSISTENCE = 0.006  # a reward for keeping a signal, or following the need, where neither makes a difference yet
 RISK = 2.0  # the factor on the variance of a unit's power, which needs no price
-# A tank's heat is also its reserve against the next draw, and it has no lockout to hold its switching down.
-TANK_NEED, TANK_WEAR = 0.35, 0.15
+# A tank's heat is also its reserve against the next draw. It has no lockout to hold its switching down, and a switch
+# that goes wrong can be taken back at once.
+TANK_NEED, TANK_WEAR, TANK_RISK = 0.35, 0.08, 1.0
 
 
 def dispatch(
@@ -51,14 +52,15 @@ def dispatch(
 def run_costs(task: Task, prediction: Prediction, effect_kw: Array, price_kw: Array, held: Array) -> Array:
     """Return what it costs to tell each unit to run rather than to stop, (batch, N). `effect_kw` is what that adds."""
     slow, quick, lockout, delay = prediction.means
-    need_price, wear = (TANK_NEED, TANK_WEAR) if device_facts(task).is_water_heater else (NEED, WEAR)
+    is_tank = device_facts(task).is_water_heater
+    need_price, wear, risk = (TANK_NEED, TANK_WEAR, TANK_RISK) if is_tank else (NEED, WEAR, RISK)
     need = (SLOW_WEIGHT * slow + quick).clip(-3, 3)
     lead = (delay.mean(axis=1, keepdims=True) - delay).clip(-1, 1)
     per_switch = np.maximum(LOCKOUT_PER_MINUTE * lockout * task.step_seconds / 60 + PROMPTNESS * lead, wear)
     strain = per_switch * prediction.switches + COMFORT * prediction.overshoot
     unit_kw = sum(task.nominal_range_kw) / task.n_loads
     priced_kw = unit_kw * (strain[RUN] - strain[STOP] - PERSISTENCE * (held + need)) - need_price * need * effect_kw
-    return price_kw * priced_kw + RISK * (prediction.variance[RUN] - prediction.variance[STOP]).mean(axis=1)
+    return price_kw * priced_kw + risk * (prediction.variance[RUN] - prediction.variance[STOP]).mean(axis=1)
 
 
 @compiled_with(fastmath=True)

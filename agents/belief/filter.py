@@ -11,13 +11,17 @@ from setpoint_gym.agents.belief.readings import Readings
 from setpoint_gym.agents.belief.total import Total
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.reports import History, Inbox
+from setpoint_gym.agents.stack.unit_model import sensor_rate
 from setpoint_gym.checks import Array
 from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
 FOLLOW_SECONDS = 60  # how often the constants are moved with the hour and the weather
-FADING_SECONDS = 160  # power that the particles do not account for mostly comes from mistimed switches, and so it fades
+# Power that the particles do not account for fades. In houses it mostly comes from mistimed switches, and in tanks from
+# the long runs that follow a draw.
+FADING_SECONDS, TANK_FADING_SECONDS = 160, 800
+SETTLING_SECONDS = 3600  # about two cycles of a house
 POOL = 4096  # of random values for resampling
 
 
@@ -35,7 +39,13 @@ class ParticleFilter:
         self._conditions = prior.Conditions(task)
         shares, rng = prior.delay_shares(task), np.random.default_rng(0)
         cycle = 1e9 if device_facts(task).is_water_heater else device_facts(task).carrier_seconds / task.step_seconds
-        self.model = physics.Model(np.float32(cycle), np.float32(prior.leak(task)), len(shares) - 1, draw_noise(task))
+        self.model = physics.Model(
+            np.float32(cycle),
+            np.float32(prior.leak(task)),
+            len(shares) - 1,
+            draw_noise(task),
+            thermostat=_thermostat(task),
+        )
         self._normal = rng.standard_normal(POOL + len(CONSTANTS) * blocks * WIDTH, np.float32)
         self._delays = rng.choice(len(shares), POOL, p=shares).astype(np.float32)
 
@@ -45,6 +55,8 @@ class ParticleFilter:
         self._conditions.follow(self.particles, obs, nominal)
         for own, rng in zip(self.particles, self._rngs, strict=True):
             prior.draw_state(own, task, rng)
+        if self.model.thermostat:
+            self._settle()
         self._inbox, self.total, self.readings = Inbox(task, batch), Total(task, batch), Readings(task, batch)
         self.sent = History(self._inbox.depth + self.model.longest_delay, (batch, task.n_loads), np.float32)
         self._round, self._unplayed, self._duty_shift = 0, np.zeros(batch, int), np.zeros(batch)
@@ -64,7 +76,8 @@ class ParticleFilter:
         prediction = Prediction(change_kw, variance, switches, overshoot, means)
         physics.look_ahead(self.particles, self.model, self._sent(), options, prediction, WIDTH)
         seconds = (self._unplayed[:, None] + 1 + np.arange(rounds)) * self._task.step_seconds
-        faded_kw = -np.expm1(-seconds / FADING_SECONDS) * self.total.unexplained_kw[:, None]
+        fading_seconds = TANK_FADING_SECONDS if device_facts(self._task).is_water_heater else FADING_SECONDS
+        faded_kw = -np.expm1(-seconds / fading_seconds) * self.total.unexplained_kw[:, None]
         return self.total.kw[:, None] - faded_kw, prediction
 
     def observe(self, signal: Array, obs: Observation) -> None:
@@ -85,5 +98,22 @@ class ParticleFilter:
         self._duty_shift = self.total.observe(self.particles, rounds, usable, delivered_kw)
         resample(self.particles.view(TABLE), uniform[1], self._normal, self._delays, WIDTH)
 
+    def _settle(self) -> None:
+        """Let the thermostats find their own cycles, with no signal."""
+        batch, n_units = self.particles.shape[:2]
+        rounds = np.full(batch, round(SETTLING_SECONDS / self._task.step_seconds))
+        nothing = physics.Sent(np.zeros((rounds[0] + self.model.longest_delay, batch, n_units), np.float32), 0, rounds)
+        uniform = np.stack([rng.random(n_units) for rng in self._rngs])
+        physics.advance(self.particles, self.model, nothing, rounds, np.zeros(batch), uniform, WIDTH)
+        self.particles["was_on"] = self.particles["on"]
+
     def _sent(self) -> physics.Sent:
         return physics.Sent(self.sent.ring, self.sent.newest, self._unplayed)
+
+
+def _thermostat(task: Task) -> physics.Thermostat | None:
+    device, rounds_an_hour = device_facts(task), 3600 / task.step_seconds
+    if device.control != "thermostat":
+        return None
+    heat = device.shed_kwh * rounds_an_hour, device.load_up_kwh * rounds_an_hour
+    return physics.Thermostat(*np.array([sensor_rate(task), device.hysteresis_degrees, *heat], np.float32))

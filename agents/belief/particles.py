@@ -26,6 +26,7 @@ FIELDS = (
     "delay",  # of its commands, a whole number
     "slow",  # the temperature is slow + quick
     "quick",
+    "unsensed",  # the part of it that a thermostat's lagging sensor has yet to follow
     "signal",  # the last that reached it
     "opted_out",  # 1 while its customer has opted out
     "on",

@@ -5,7 +5,8 @@ With on ∈ {0, 1}, a round moves the two parts of the temperature by
     slow  ← (1 − leak)·slow + fall·(duty − on)
     quick ← quick + settling·(jump·(duty − on) − quick)
 
-The lockout wins over the comfort band, and the band over the signal. With no signal, a unit cycles at its duty.
+The lockout wins over all else. A unit that takes a duty puts its comfort band before the signal, and with no signal it
+cycles at its duty. On an ordinary thermostat, the signal only moves the temperatures at which the unit switches.
 """
 
 from typing import Any, NamedTuple
@@ -18,11 +19,22 @@ from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
 
 ZERO, HALF, ONE, SHARE = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1 / WIDTH)
+THIRD = np.float32(1 / 3)  # a tank sheds below minus this signal, and loads up above it
 # In units of the band. An overshoot counts only up to FAR_OUT: in a narrow band every run ends beyond that, and a
 # higher cost would keep the whole fleet from running.
 NEAR_EDGE, FAR_OUT = np.float32(0.7), np.float32(1.1)
 STOP, RUN = 0, 1
 MEANS = ("slow / band", "quick / band", "lockout", "delay")
+
+
+class Thermostat(NamedTuple):
+    """An ordinary thermostat. A house's has the first two numbers, and a tank's the others, in kW for one round."""
+
+    sensor_rate: np.float32
+    """The share of its distance from the true temperature that the sensor makes up in a round."""
+    hysteresis: np.float32
+    shed: np.float32
+    load_up: np.float32
 
 
 class Model(NamedTuple):
@@ -35,6 +47,7 @@ class Model(NamedTuple):
     noise: Array
     sampled_blocks: int = 1
     """From how many of a unit's blocks the sample that looks ahead is drawn. Reading more would cost much time."""
+    thermostat: Thermostat | None = None
 
 
 class Sent(NamedTuple):
@@ -131,39 +144,84 @@ def _receive(block: Any, noise: Any, signals: Array, now: int, longest_delay: in
 def _play(
     block: Any, noise: Any, signals: Array, now: int, model: Model, duty_shift: np.float32, width: int
 ) -> tuple[np.float32, np.float32]:
-    """Play a round, and return the mean and the variance of the change in kW since `was_on`.
-
-    Flags are combined by arithmetic, because a branch would keep the loop from becoming vector instructions.
-    """
+    """Play a round, and return the mean and the variance of the change in kW since `was_on`."""
     _receive(block, noise, signals, now, model.longest_delay, width)
-    cycle, leak, total, squares = model.cycle, model.leak, ZERO, ZERO
+    return _step(block, noise, model.cycle, model.leak, model.thermostat, duty_shift)
+
+
+@compiled_with(fastmath=True)
+def _step(
+    block: Any, noise: Any, cycle: np.float32, leak: np.float32, thermostat: Thermostat | None, duty_shift: np.float32
+) -> tuple[np.float32, np.float32]:
+    """Flags are combined by arithmetic, because a branch would keep the loop from becoming vector instructions.
+
+    Whether there is a `thermostat` is settled when numba compiles the loop.
+    """
+    total = squares = ZERO
     for k in range(WIDTH):
-        ran, since, lockout, band = block.on[k] > HALF, block.since[k], block.lockout[k], block.band[k]
-        fall, jump, settling = block.fall[k], block.jump[k], block.settling[k]
+        since, band, fall, jump, settling = (
+            block.since[k],
+            block.band[k],
+            block.fall[k],
+            block.jump[k],
+            block.settling[k],
+        )
         duty = block.duty[k] + duty_shift * block.exposure[k] + noise.drift[k]
         opted_out = block.opted_out[k] * (ONE - noise.opts_in[k]) + (ONE - block.opted_out[k]) * noise.opts_out[k]
 
-        # Where a round at rest would leave it, and what its thermostat makes of that.
+        # Where a round at rest would leave it, and by how much running would lower that.
         load = fall * duty
         drawn = np.float32(load > noise.draw_above[k] * band) * noise.draw[k] * band
         slow = (ONE - leak) * block.slow[k] + load * noise.steady_load[k] + drawn
         quick = block.quick[k] + settling * (jump * duty - block.quick[k])
-        must_run, may_run = slow + quick > band, slow + quick - fall - settling * jump >= -band
+        resting, drop, signal = slow + quick, fall + settling * jump, block.signal[k] * (ONE - opted_out)
 
-        # Left alone, it stays as it is for its share of a cycle. The cycle grows until both shares outlast the lockout.
-        share = duty if ran else ONE - duty
-        stays = (since < share * cycle) | (since * (ONE - share) < lockout * share)
-        signal = block.signal[k] * (ONE - opted_out)
-        wanted = (signal > HALF) | ((signal >= -HALF) & (stays == ran))
-
-        switches = np.float32((since >= lockout) & ((must_run | (may_run & wanted)) != ran))
+        if thermostat is None:
+            wanted = _follows_duty(block, k, signal, resting, drop, duty, cycle)
+        else:
+            wanted = _calls(block, k, signal, resting, drop, thermostat)
+        switches = np.float32((since >= block.lockout[k]) & (wanted != (block.on[k] > HALF)))
         on = abs(block.on[k] - switches)
+        if thermostat is not None:
+            rise = resting - on * drop - block.slow[k] - block.quick[k]
+            block.unsensed[k] = (ONE - thermostat.sensor_rate) * (block.unsensed[k] + rise)
         block.on[k], block.since[k] = on, since * (ONE - switches) + ONE
         block.slow[k], block.quick[k] = slow - on * fall, quick - on * settling * jump
         block.duty[k], block.opted_out[k] = duty, opted_out
         change = block.kw[k] * (on - block.was_on[k])
         total, squares = total + change, squares + change * change
     return SHARE * total, SHARE * (squares - SHARE * total * total)
+
+
+@compiled_with(fastmath=True)
+def _follows_duty(
+    block: Any, k: int, signal: np.float32, resting: np.float32, drop: np.float32, duty: np.float32, cycle: np.float32
+) -> np.bool:
+    """Tell whether a unit that takes a duty wants to run.
+
+    Left alone, it stays as it is for its share of a cycle. The cycle grows until both shares outlast the lockout.
+    """
+    ran, since, band = block.on[k] > HALF, block.since[k], block.band[k]
+    share = duty if ran else ONE - duty
+    stays = (since < share * cycle) | (since * (ONE - share) < block.lockout[k] * share)
+    asked = (signal > HALF) | ((signal >= -HALF) & (stays == ran))
+    return (resting > band) | (asked & (resting - drop >= -band))
+
+
+@compiled_with(fastmath=True)
+def _calls(
+    block: Any, k: int, signal: np.float32, resting: np.float32, drop: np.float32, thermostat: Thermostat
+) -> np.bool:
+    """Tell whether an ordinary thermostat calls for its unit to run."""
+    ran, band, hysteresis = block.on[k] > HALF, block.band[k], thermostat.hysteresis
+    past_setting = block.slow[k] + block.quick[k] - block.unsensed[k] + signal * (band - hysteresis)
+    house_calls = past_setting > (-hysteresis if ran else hysteresis)
+
+    degrees_per_kw = drop / block.kw[k]
+    lacking = resting - np.float32(signal < -THIRD) * thermostat.shed * degrees_per_kw
+    loads_up = (signal > THIRD) & (lacking > thermostat.load_up * degrees_per_kw - band)
+    tank_calls = (lacking > band) | ((ran | loads_up) & (lacking - drop >= -band))
+    return tank_calls if thermostat.shed > ZERO else house_calls
 
 
 @compiled_with(fastmath=True)

@@ -89,7 +89,7 @@ def draw_state(particles: Array, task: Task, rng: Generator) -> None:
         particles["quick"] += excess * particles["jump"]
     particles["on"] = particles["was_on"] = on
     particles["since"] = np.ceil(period * np.where(on, phase, phase - duty))
-    particles["signal"] = 0
+    particles["signal"] = particles["unsensed"] = 0
     particles["opted_out"] = rng.random(shape, np.float32) < OPT_OUT
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from setpoint_gym.agents.belief.particles import FIELDS, TABLE, WIDTH
+from setpoint_gym.agents.belief.particles import DUTY, FIELDS, SETTLING, TABLE, WEIGHT, WIDTH
 from setpoint_gym.agents.estimation.reports import loads_read
 from setpoint_gym.agents.stack.unit_model import READINGS
 from setpoint_gym.checks import Array
@@ -26,8 +26,8 @@ MOST_SQUARED_SPREADS = np.float32(6)  # a reading that is further off, as after 
 NEVER = 1000  # as rounds since the last reading
 
 ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
-DUTY, QUICK, SETTLING, WEIGHT = (FIELDS.index(name) for name in ("duty", "quick", "settling", "weight"))
-MOVED = tuple(FIELDS.index(name) for name in ("duty", "exposure", "fall", "jump", "settling", "quick"))
+QUICK, UNSENSED = FIELDS.index("quick"), FIELDS.index("unsensed")
+MOVED = tuple(FIELDS.index(name) for name in ("duty", "exposure", "fall", "jump", "settling", "quick", "unsensed"))
 _MISSES = np.dtype([("miss", np.float32, WIDTH)])
 
 
@@ -108,11 +108,11 @@ def _read_numbers(particles: Array, tables: Array, read: Array, numbers: Array, 
                 _kalman_step(own_tables, misses, POWER_ERROR * power_kw, width)
         for b in range(len(blocks)):
             for k in range(width):
-                misses[b].miss[k] = blocks[b].slow[k] + blocks[b].quick[k] - degrees
+                misses[b].miss[k] = blocks[b].slow[k] + blocks[b].quick[k] - blocks[b].unsensed[k] - degrees
         _kalman_step(own_tables, misses, error[row, unit], width)
         for b in range(len(blocks)):
             for k in range(width):
-                blocks[b].slow[k] = degrees - blocks[b].quick[k]
+                blocks[b].slow[k] = degrees - blocks[b].quick[k] + blocks[b].unsensed[k]
 
 
 @compiled_with(fastmath=True)
@@ -136,7 +136,7 @@ def _kalman_step(tables: Any, misses: Any, error: np.float32, width: int) -> Non
         for b in range(len(tables)):
             for k in range(width):
                 covariance += tables[b].cells[WEIGHT, k] * misses[b].miss[k] * (tables[b].cells[field, k] - typical)
-        lowest = np.float32(-1e9) if field in (DUTY, QUICK) else typical / np.float32(10)
+        lowest = np.float32(-1e9) if field in (DUTY, QUICK, UNSENSED) else typical / np.float32(10)
         highest = ONE if field == SETTLING else np.float32(1e9)
         for b in range(len(tables)):
             for k in range(width):

@@ -1,1 +1,1 @@
-"""`PriorityStack`. `agent` runs it, with `switch_stack` for on/off units and `charge_stack` for all other loads."""
+"""`PriorityStack`. `agent` runs `switch_stack` for on/off units, and `charge_stack` or `waking_stack` for the rest."""

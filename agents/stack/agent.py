@@ -6,6 +6,7 @@ from setpoint_gym.agents.dispatcher import Dispatcher
 from setpoint_gym.agents.estimation.forecast import Forecaster
 from setpoint_gym.agents.stack.charge_stack import ChargeStack
 from setpoint_gym.agents.stack.switch_stack import SwitchStack
+from setpoint_gym.agents.stack.waking_stack import WakingStack
 from setpoint_gym.checks import Array, check_number
 from setpoint_gym.device_facts import device_facts
 from setpoint_gym.streams import Seeds
@@ -26,6 +27,8 @@ class PriorityStack(Dispatcher):
     True
     """
 
+    _stack: SwitchStack | ChargeStack | WakingStack
+
     def __init__(self, env: Any, seed: Seeds = None, *, signal_step: float | None = None) -> None:
         super().__init__(env, seed)
         if signal_step is not None:
@@ -34,11 +37,13 @@ class PriorityStack(Dispatcher):
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         self._forecaster = Forecaster(self.task, self.batch)
-        self._stack = (
-            SwitchStack(self.task, self.batch)
-            if device_facts(self.task).switching
-            else ChargeStack(self.task, self.batch, self.signal_step)
-        )
+        device = device_facts(self.task)
+        if device.switching:
+            self._stack = SwitchStack(self.task, self.batch)
+        elif device.wake_seconds and not device.discharge_kw:  # a port that can discharge does not pause at −1
+            self._stack = WakingStack(self.task, self.batch, self.signal_step)
+        else:
+            self._stack = ChargeStack(self.task, self.batch, self.signal_step)
 
     def choose(self, obs: Observation) -> Array:
         self._stack.follow(obs, self.nominal)

@@ -51,7 +51,7 @@ class ChargeStack:
 
         cars_kw = np.zeros_like(wanted_kw)
         if self._cars:
-            car_signals = self._in_steps(self._cars.dispatch(self._metered_share * wanted_kw))
+            car_signals = in_steps(self._cars.dispatch(self._metered_share * wanted_kw), self._signal_step, self._task)
             self._cars_kw = self._cars.expect(car_signals)
             cars_kw = self._cars_kw.sum(axis=1, keepdims=True)
         rest_kw, reach_kw = wanted_kw - cars_kw, np.maximum(gains * nominal_kw, 1e-9)
@@ -61,7 +61,7 @@ class ChargeStack:
         self._moves_kw = np.column_stack([self._metered.move_to(cars_kw), shared_kw - self._shared_kw])
         self._shared_kw = shared_kw
         box = self._task.action_space
-        signal = self._in_steps(self._spread(level.astype(np.float32)).clip(box.low, box.high))
+        signal = in_steps(self._spread(level.astype(np.float32)).clip(box.low, box.high), self._signal_step, self._task)
         return np.where(self._cars.known, car_signals, signal) if self._cars else signal
 
     def recount(self, signal: Array) -> None:
@@ -75,13 +75,6 @@ class ChargeStack:
             self._cars_kw = self._cars.expect(signal)
             self._moves_kw[:, :1] = self._metered.move_to(self._cars_kw.sum(axis=1, keepdims=True))
 
-    def _in_steps(self, signal: Array) -> Array:
-        """Round each signal up or down to a step. Each load has its own threshold, so the mean stays as it was."""
-        if not (step := self._signal_step):
-            return signal
-        thresholds = (0.5 + GOLDEN_RATIO * np.arange(signal.shape[1])) % 1
-        return (step * np.floor(signal / step + thresholds)).clip(-1, 1)
-
     def _spread(self, level: Array) -> Array:
         """Return the shared signal for each load.
 
@@ -90,9 +83,7 @@ class ChargeStack:
         """
         if not device_facts(self._task).min_charge_kw:
             return level
-        n_loads, turns = self._task.n_loads, self._round * self._task.step_seconds / TURN_SECONDS
-        place = ((np.arange(n_loads, dtype=np.float32) + 0.5) / n_loads + turns % 1) % 1
-        smooth = SMOOTH_PART * level
+        place, smooth = places_in_turn(self._task, self._round), SMOOTH_PART * level
         paused_share = (smooth - level) / (1 + smooth)
         return np.where(level < 0, np.where(place < paused_share, -1, smooth), level)
 
@@ -111,3 +102,17 @@ class ChargeStack:
         # A port that is read takes its part of the shared signal's effect with it, and that is no move.
         self._shared_kw *= (shared & ~read).sum(axis=1, keepdims=True) / np.maximum(shared.sum(1, keepdims=True), 1)
         self._metered_share = self._cars.known.mean(axis=1, keepdims=True)
+
+
+def places_in_turn(task: Task, round_: int) -> Array:
+    """Return each port's place in the order of pausing, from 0 to 1."""
+    turns = round_ * task.step_seconds / TURN_SECONDS
+    return ((np.arange(task.n_loads, dtype=np.float32) + 0.5) / task.n_loads + turns % 1) % 1
+
+
+def in_steps(signal: Array, step: float | None, task: Task) -> Array:
+    """Round each signal up or down to a step. Each load has its own threshold, so the mean stays as it was."""
+    if not step:
+        return signal
+    thresholds = (0.5 + GOLDEN_RATIO * np.arange(task.action_space.shape[0])) % 1
+    return (step * np.floor(signal / step + thresholds)).clip(-1, 1)

@@ -72,16 +72,26 @@ class EnsembleMean(NamedTuple):
     need: Array
 
 
+class Thermostats(NamedTuple):
+    """Ordinary thermostats, which switch on what a lagging sensor shows."""
+
+    unsensed: Array
+    """The part of each member's need that its sensor has yet to follow, (members, batch × N)."""
+    sensor_rate: np.float32
+    hysteresis: np.float32
+    """As a share of the comfort band."""
+
+
 class _Round(NamedTuple):
     command: Array
     steered: Array
 
 
 class Ensemble:
-    def __init__(self, parameters: Parameters, period: Array) -> None:
+    def __init__(self, parameters: Parameters, period: Array, thermostats: Thermostats | None) -> None:
         """Begin with units that have had no signal, and take `period` rounds for a cycle, (batch, N)."""
         batch, n_loads = parameters.duty.shape
-        self.parameters = parameters
+        self.parameters, self.thermostats = parameters, thermostats
         self.state = State(*np.zeros((4, MEMBERS, batch, n_loads), np.float32))
         self.mean = EnsembleMean(*np.zeros((4, batch, n_loads), np.float32))
         self.duty_correction = np.zeros(batch, np.float32)
@@ -112,14 +122,16 @@ class Ensemble:
     def look_ahead(self, steered: Array) -> None:
         """Work out `mean` for the coming round."""
         last, self._unplayed = self._unplayed or _Round(steered, np.zeros_like(steered)), None
-        _play_and_look(self.state, self.parameters, self.duty_correction, last, steered, self.mean)
+        _play_and_look(self.state, self.parameters, self.duty_correction, last, steered, self.mean, self.thermostats)
 
-    def restart(self, where: Array, state: State) -> None:
+    def restart(self, where: Array, state: State, unsensed: Array) -> None:
         """Put all members of the units `where` (batch, N) in a state that was measured, (batch, N)."""
         self._catch_up()
         share = where.ravel().astype(np.float32)
         for own, measured in zip(self.state, state, strict=True):
             _copy_to_members(measured.ravel(), share, own.reshape(MEMBERS, -1))
+        if self.thermostats:
+            _copy_to_members(unsensed.ravel(), share, self.thermostats.unsensed)
 
     def _catch_up(self) -> None:
         if self._unplayed:
@@ -136,7 +148,13 @@ def _copy_to_members(measured: Array, share: Array, members: Array) -> None:
 
 @compiled_with(fastmath=True)
 def _play_and_look(
-    state: State, unit: Parameters, duty_correction: Array, last: _Round, steered: Array, mean: EnsembleMean
+    state: State,
+    unit: Parameters,
+    duty_correction: Array,
+    last: _Round,
+    steered: Array,
+    mean: EnsembleMean,
+    thermostats: Thermostats | None,
 ) -> None:
     """The batch's units count as one long row here, so that small fleets fill the vector instructions too.
 
@@ -156,7 +174,7 @@ def _play_and_look(
                 state.on[member].ravel(),
                 state.since[member].ravel(),
             )
-            _play_member(own, unit, duties, member, last, steered, block, sums)
+            _play_member(own, unit, duties, member, last, steered, block, sums, thermostats)
         for field, average in enumerate(mean):
             for i in range(*block):
                 average.flat[i] = SHARE * sums[np.uint64(field * BLOCK) + i - block[0]]
@@ -172,6 +190,7 @@ def _play_member(
     steered: Array,
     block: tuple[np.uint64, np.uint64],
     sums: Array,
+    thermostats: Thermostats | None,
 ) -> None:
     """Play the last round for one member of a block of units, and add its share of each `EnsembleMean` to `sums`."""
     for i in range(*block):
@@ -182,7 +201,10 @@ def _play_member(
         slow, quick, before, since = state.slow[i], state.quick[i], state.on[i], state.since[i]
 
         played, told_to_run = last.steered.flat[i], last.command.flat[i] > ZERO
-        must_run, may_run = _thermostat(slow, quick, duty, fall, jump, settling)
+        must_run, may_run = _band(slow, quick, duty, fall, jump, settling)
+        if thermostats is not None:
+            sensed = slow + quick - thermostats.unsensed[member, i]
+            must_run, may_run = _ordinary_thermostat(sensed, before, thermostats.hysteresis)
         wanted = ONE if must_run | (may_run & told_to_run) else ZERO
         was_free = ONE if (since >= lockout) & (played > ZERO) else ZERO
         on = before + was_free * (wanted - before)  # an `if` here becomes a masked store, which is slow on AMD
@@ -191,7 +213,11 @@ def _play_member(
         quick += played * settling * (jump * (duty - on) - quick)
         state.slow[i], state.quick[i], state.on[i], state.since[i] = slow, quick, on, since
 
-        must_run, may_run = _thermostat(slow, quick, duty, fall, jump, settling)
+        must_run, may_run = _band(slow, quick, duty, fall, jump, settling)
+        if thermostats is not None:
+            sensed += played * thermostats.sensor_rate * (slow + quick - sensed)
+            thermostats.unsensed[member, i] = slow + quick - sensed
+            must_run, may_run = _ordinary_thermostat(sensed, on, thermostats.hysteresis)
         free, place = (since >= lockout) & (steered.flat[i] > ZERO), i - block[0]
         sums[ON + place] += on
         sums[ON_IF_RUN + place] += (ONE if must_run | may_run else ZERO) if free else on
@@ -200,10 +226,16 @@ def _play_member(
 
 
 @compiled
-def _thermostat(
+def _band(
     slow: np.float32, quick: np.float32, duty: np.float32, fall: np.float32, jump: np.float32, settling: np.float32
 ) -> tuple[np.bool, np.bool]:
     """Tell whether a round at rest would end above the band, and whether a round of running would end within it."""
     drop = fall + settling * jump
     resting = slow + quick - settling * quick + duty * drop
     return resting > ONE, resting - drop >= -ONE
+
+
+@compiled
+def _ordinary_thermostat(sensed: np.float32, on: np.float32, hysteresis: np.float32) -> tuple[np.bool, np.bool]:
+    """Tell whether the unit would run at a signal of −1, and whether it would at +1."""
+    return sensed > ONE - (on + on) * hysteresis, sensed > (ONE - on) * (hysteresis + hysteresis) - ONE

@@ -9,12 +9,14 @@ from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature
 from setpoint_gym.agents.estimation.reports import History, Report
 from setpoint_gym.agents.estimation.tracker import Tracker
-from setpoint_gym.agents.stack.ensemble import Ensemble, EnsembleMean
+from setpoint_gym.agents.stack.ensemble import MEMBERS, Ensemble, EnsembleMean, Thermostats
 from setpoint_gym.agents.stack.metered_moves import MeteredMoves
 from setpoint_gym.agents.stack.ranking import fill
-from setpoint_gym.agents.stack.unit_model import UnitModel
+from setpoint_gym.agents.stack.shedding import Shedding
+from setpoint_gym.agents.stack.unit_model import UnitModel, sensor_rate
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
 
@@ -55,8 +57,9 @@ class SwitchStack:
     def __init__(self, task: Task, batch: int) -> None:
         self._task, self._round, shape = task, 0, (batch, task.n_loads)
         self.units = UnitModel(task, batch)
-        self.ensemble = Ensemble(self.units.parameters, self.units.idle_period(task))
+        self.ensemble = Ensemble(self.units.parameters, self.units.idle_period(task), _thermostats(task, batch))
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, move_cost=MOVE_COST)
+        self._shedding = Shedding(task, batch)
         self._metered = MeteredMoves(self.tracker, shape)
         self._command: Array = np.zeros(shape, np.float32)  # +1 to run, −1 to stop, 0 if left to its thermostat
         self._last_command = self._command
@@ -101,10 +104,12 @@ class SwitchStack:
         self._moves_kw, self._above_kw = self._expect(self._run)
         self._command = np.empty_like(taken)
         _commands(self._run, taken, self._command)
-        return self._command
+        return self._shedding.soften(self._command)
 
     def recount(self, signal: Array) -> None:
         """Count on these signals in place of the ones just dispatched."""
+        if device_facts(self._task).shed_kwh:  # a tank that is left normal counts as told to stop
+            signal = np.where(signal > 0, 1, -1)
         self._steered = ((signal != 0) & ~self.units.opted_out).astype(np.float32)
         self.ensemble.look_ahead(self._steered)
         self._run = signal > 0
@@ -114,6 +119,7 @@ class SwitchStack:
     def observe(self, obs: Observation) -> None:
         """Take in the round just played."""
         self._round += 1
+        self._shedding.count(self._command)
         self.ensemble.play(self._command, self._steered)
         self.tracker.send(self._moves_kw)
         report = self.tracker.observe(obs)
@@ -176,12 +182,20 @@ class SwitchStack:
             self._metered.forget(stale)
         if not seen.any():
             return
-        self.ensemble.restart(seen, units.state)
+        self.ensemble.restart(seen, units.state, units.unsensed)
         for age in reversed(range(report.age.max())):
             command = self._past_commands.before(age)
             self.ensemble.play(
                 command, (seen & ~units.opted_out & (age < report.age) & (command != 0)).astype(np.float32)
             )
+
+
+def _thermostats(task: Task, batch: int) -> Thermostats | None:
+    device = device_facts(task)
+    if not device.hysteresis_degrees:
+        return None
+    constants = np.array([sensor_rate(task), device.hysteresis_degrees / device.comfort_band], np.float32)
+    return Thermostats(np.zeros((MEMBERS, batch * task.n_loads), np.float32), *constants)
 
 
 @compiled_with(fastmath=True)

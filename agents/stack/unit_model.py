@@ -1,5 +1,6 @@
 """Estimate each on/off unit's parameters and state: first from the task, then from its own readings."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,11 @@ def unit_ranges(task: Task) -> dict[str, Array]:
     }
     ranges = {name: (guess, guess) for name, guess in guesses.items()} | task.load_ranges
     return {name: np.array(ends, float) for name, ends in ranges.items()}
+
+
+def sensor_rate(task: Task) -> float:
+    """Return the share of its distance from the true temperature that a thermostat's sensor makes up in a round."""
+    return -math.expm1(-task.step_seconds / max(device_facts(task).sensor_lag_seconds, 1e-9))
 
 
 def prior_parameters(task: Task, batch: int) -> Parameters:
@@ -85,6 +91,8 @@ class UnitModel:
         self.parameters = prior_parameters(task, batch)
         self._prior = self._usual = _Usual(self.parameters.rated_kw[0].copy(), self.parameters.duty[0].copy(), 1.0)
         self.state = State(*np.zeros((4, *shape), np.float32))
+        self._sensor_rate, self.unsensed = sensor_rate(task), np.zeros(shape, np.float32)
+        """The part of the need that a thermostat's sensor has yet to follow, and which a reading therefore lacks."""
         self.known, self.opted_out, self._timed = np.zeros((3, *shape), bool)  # `_timed`: we saw its last switch happen
         delay_shares = task.link.command_delay_shares(task.step_seconds)
         command_rounds = round(float(delay_shares @ np.arange(len(delay_shares))))
@@ -139,8 +147,10 @@ class UnitModel:
         state.since[:] = np.where(on == state.on, state.since + 1, 1)
         self._timed &= on == state.on
         state.on[:] = on
+        sensed = state.slow + state.quick - self.unsensed
         state.slow[:] += unit.fall * (unit.duty - on)
         state.quick[:] += unit.settling * (unit.jump * (unit.duty - on) - state.quick)
+        self.unsensed = (1 - self._sensor_rate) * (state.slow + state.quick - sensed)
         self.unread_rounds += 1
         self._unread_running += on
 
@@ -151,7 +161,10 @@ class UnitModel:
         seen, (power_kw, degrees, locked, response) = loads_read(self.known.shape[1], obs, usable, READINGS)
         if not seen.any():
             return seen
-        on, need = (power_kw > 0).astype(np.float32), (degrees * self._need_per_degree).astype(np.float32)
+        on, need = (
+            (power_kw > 0).astype(np.float32),
+            (degrees * self._need_per_degree + self.unsensed).astype(np.float32),
+        )
         log = _Log(
             self.known,
             self.opted_out,

@@ -86,6 +86,11 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     "Controller.loads_to_read": None,
     "PriorityStack.signal_step": None,
     "ChargeStack._signal_step": None,
+    "SwitchStack._shedding": lambda stack: _today("agents.stack.shedding.Shedding")(stack._task, 1),
+    "BeliefStack._shedding": lambda agent: _today("agents.stack.shedding.Shedding")(agent.task, 1),
+    "Ensemble.thermostats": None,
+    "UnitModel.unsensed": np.zeros(1, np.float32),
+    "UnitModel._sensor_rate": 1.0,
     "Cars._power_kw": 0.0,
     "SwitchStack._first_round": 0,
     "SwitchStack._latest_start": 0,
@@ -109,9 +114,10 @@ def _name_the_memos(delayed: Any) -> None:
 
 
 def _name_fields_as_today(particle_filter: Any) -> None:
-    """Some fields of the particles and of the process noise had other names. Their order is the same."""
-    model = particle_filter.model
-    particle_filter.particles = particle_filter.particles.view(_today("agents.belief.particles.BLOCK"))
+    """Some fields of the particles and of the process noise had other names, in the same order. One field is new."""
+    model, old = particle_filter.model, particle_filter.particles
+    particle_filter.particles = particles = np.zeros(old.shape, _today("agents.belief.particles.BLOCK"))
+    particles[[name for name in particles.dtype.names if name != "unsensed"]] = old
     particle_filter.model = model._replace(
         noise=model.noise.view(_today("agents.belief.process_noise.NOISE")),
         sampled_blocks=particle_filter.particles.shape[2],  # one block was no fair sample
