@@ -55,6 +55,8 @@ def test_a_late_meter_costs_kalman_dispatch_next_to_nothing():
 def test_on_the_pilot_fleets_the_stack_leaves_less_loss_than_integral_control(fleet, share):
     stack, integral = (evaluate(f"Setpoint{fleet}-bandit-v0", kind, seeds=8) for kind in (PriorityStack, Integral))
     assert stack["tracking_loss"].sum() < share * integral["tracking_loss"].sum()
+    open_loop = evaluate(f"Setpoint{fleet}-bandit-v0", "open-loop", seeds=8)
+    assert stack["tracking_loss"].sum() < 0.7 * open_loop["tracking_loss"].sum()
 
 
 @pytest.mark.parametrize("kind", KINDS)
