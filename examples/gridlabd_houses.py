@@ -1,9 +1,11 @@
 """Steer GridLAB-D's houses through `Controller`. It needs `pip install gridlabd`.
 
     python examples/gridlabd_houses.py --outdoor 38 --band 1 --picture houses.png
+    python examples/gridlabd_houses.py --control thermostat
 
-GridLAB-D simulates the buildings and their air conditioners. The thermostats, the lockouts and the link are written
-here, and the controller sees only the setpoint and a late, noisy total. docs/belief-stack.md has the results.
+GridLAB-D simulates the buildings and their air conditioners. By default, thermostats that take a duty are written here.
+With `--control thermostat`, the houses run on GridLAB-D's own, and a signal moves their setting. The controller sees
+only the setpoint and a late, noisy total. docs/realism.md has the results.
 """
 
 import argparse
@@ -26,7 +28,9 @@ AGENTS = ("belief-stack", "priority-stack", "integral")
 STEP_SECONDS = 10
 CYCLE_SECONDS = 900
 LOCKOUT_SECONDS = (120, 300)
-SETTLING_ROUNDS, BASELINE_ROUNDS = 90, 180  # one and two cycles
+HYSTERESIS_DEGREES = 0.3
+SETTLING_ROUNDS = {"duty": 90, "thermostat": 360}  # thermostats need several cycles to fall out of step
+BASELINE_ROUNDS = 180
 BID = 0.5  # the share of the fleet's flexibility that a regulation signal of 1 asks for
 
 # The Pilot ids' link, which the controller assumes.
@@ -50,6 +54,7 @@ object house {{
     name house{number};
     floor_area {area:.0f};
     thermostat_control NONE;
+    heating_setpoint 40;
     air_temperature {indoor:.3f};
     mass_temperature {indoor:.3f};
 }}
@@ -65,21 +70,27 @@ object recorder {{
 """
 
 
-def fahrenheit(celsius: float) -> float:
+def fahrenheit(celsius: NDArray | float) -> NDArray | float:
     return 1.8 * celsius + 32
 
 
 class Houses:
-    """GridLAB-D's houses, whose air conditioners do as they are told."""
+    """GridLAB-D's houses. Their air conditioners do as they are told, until `thermostat_control` is written."""
 
     def __init__(self, simulator: gridlabd.GridLabD, count: int) -> None:
         self._simulator, self.running = simulator, np.zeros(count, bool)
 
-    def step(self, running: NDArray) -> float:
-        """Play a round, and return the kW that the air conditioners drew."""
-        for number in np.flatnonzero(running != self.running):
-            self._simulator.set_property(f"house{number}", "system_mode", "COOL" if running[number] else "OFF")
+    def switch(self, running: NDArray) -> None:
+        self.write("system_mode", np.where(running, "COOL", "OFF"), changed=running != self.running)
         self.running = running
+
+    def write(self, name: str, values: NDArray, changed: NDArray | None = None) -> None:
+        """Set a property of every house, or of the `changed` ones, in GridLAB-D's units."""
+        for number in range(len(values)) if changed is None else np.flatnonzero(changed):
+            self._simulator.set_property(f"house{number}", name, str(values[number]))
+
+    def step(self) -> float:
+        """Play a round, and return the kW that the air conditioners drew."""
         if self._simulator.step()[0]:
             raise RuntimeError(f"GridLAB-D stopped: {self._simulator.get_messages()[-1:]}")
         return self.read("hvac_load").sum()
@@ -111,17 +122,20 @@ def gridlabd_houses(outdoor: float, indoor: NDArray, areas_ft2: NDArray) -> Iter
             simulator.exit_gld()
 
 
-class Thermostats:
+class DutyThermostats:
     """Each runs its unit for a share of every 15 minutes: its usual share at a signal of 0, all at 1 and none at −1.
 
     The comfort band comes before the signal, and the compressor's lockout comes before both.
     """
 
-    def __init__(self, desired: NDArray, band: float, usual_duty: NDArray, rng: np.random.Generator) -> None:
-        self._desired, self._band, self._usual = desired, band, usual_duty
+    def __init__(self, houses: Houses, desired: NDArray, band: float, duty: NDArray, rng: np.random.Generator) -> None:
+        self._houses, self._desired, self._band, self._usual = houses, desired, band, duty
         self._lockout_seconds = rng.uniform(*LOCKOUT_SECONDS, len(desired))
         self._clock_seconds = rng.uniform(0, CYCLE_SECONDS, len(desired))
         self._seconds_since_switch = np.full(len(desired), np.inf)
+
+    def follow(self, signals: NDArray) -> None:
+        self._houses.switch(self.decide(signals, self._houses.indoor(), self._houses.running))
 
     def decide(self, signals: NDArray, indoor: NDArray, running: NDArray) -> NDArray:
         self._clock_seconds += STEP_SECONDS
@@ -132,6 +146,22 @@ class Thermostats:
         switching = (wanted != running) & (self._seconds_since_switch >= self._lockout_seconds)
         self._seconds_since_switch[switching] = 0
         return running ^ switching
+
+
+class OwnThermostats:
+    """GridLAB-D's own. A signal of +1 lowers the setting, as far as still keeps the house inside its comfort band."""
+
+    def __init__(self, houses: Houses, desired: NDArray, band: float, rng: np.random.Generator) -> None:
+        self._houses, self._desired, self._reach = houses, desired, band - HYSTERESIS_DEGREES
+        self._signals = np.full(len(desired), np.nan)
+        houses.write("thermostat_deadband", np.full(len(desired), 1.8 * 2 * HYSTERESIS_DEGREES))  # its whole width
+        houses.write("thermostat_cycle_time", rng.uniform(*LOCKOUT_SECONDS, len(desired)).round().astype(int))
+        houses.write("thermostat_control", np.full(len(desired), "FULL"))
+
+    def follow(self, signals: NDArray) -> None:
+        setting = fahrenheit(self._desired - self._reach * signals)
+        self._houses.write("cooling_setpoint", setting, changed=signals != self._signals)
+        self._signals = signals
 
 
 class Link:
@@ -165,22 +195,32 @@ def regulation_setpoints(signal: str, capacity_kw: float, rounds: int, seed: int
     return env.reset(seed=seed)[0]["preview"]
 
 
-def steer(agent: str, outdoor: float, band: float, count: int, rounds: int, signal: str, seed: int) -> pd.DataFrame:
+def steer(
+    agent: str, outdoor: float, band: float, count: int, rounds: int, signal: str, seed: int, control: str = "duty"
+) -> pd.DataFrame:
     """Return a row for each round, with the true powers and the spread of the indoor temperatures."""
     rng = np.random.default_rng(seed)
     desired = rng.uniform(22, 25, count)
     with gridlabd_houses(outdoor, desired, areas_ft2=rng.uniform(1200, 3000, count)) as houses:
         # One round at full power shows each unit's size. Its usual duty removes the heat that leaks in.
-        houses.step(np.ones(count, bool))
+        houses.switch(np.ones(count, bool))
+        houses.step()
         rated_kw, leak = houses.read("hvac_load"), houses.read("UA") * 1.8 * (outdoor - desired)
         usual_duty = (leak / -houses.read("Qh")).clip(0, 1)
         capacity_kw = BID * rated_kw @ np.minimum(usual_duty, 1 - usual_duty)
-        thermostats, link = Thermostats(desired, band, usual_duty, rng), Link(rated_kw, rng)
-        left_alone_kw = [
-            houses.step(thermostats.decide(np.zeros(count), houses.indoor(), houses.running))
-            for _ in range(SETTLING_ROUNDS + BASELINE_ROUNDS)
-        ]
-        baseline_kw = np.mean(left_alone_kw[SETTLING_ROUNDS:])
+        if control == "duty":
+            thermostats, device = DutyThermostats(houses, desired, band, usual_duty, rng), {}
+        else:
+            thermostats = OwnThermostats(houses, desired, band, rng)
+            device = {"hysteresis_degrees": HYSTERESIS_DEGREES, "sensor_lag_seconds": 0}
+        link = Link(rated_kw, rng)
+
+        def play(signals: NDArray) -> float:
+            thermostats.follow(signals)
+            return houses.step()
+
+        left_alone_kw = [play(np.zeros(count)) for _ in range(SETTLING_ROUNDS[control] + BASELINE_ROUNDS)]
+        baseline_kw = np.mean(left_alone_kw[-BASELINE_ROUNDS:])
 
         # The controller is told what an aggregator would know, and nothing of any one building.
         controller = Controller(
@@ -193,11 +233,13 @@ def steer(agent: str, outdoor: float, band: float, count: int, rounds: int, sign
             lockout_seconds=LOCKOUT_SECONDS,
             opt_out=0,
             capacity_kw=capacity_kw,
+            control=control,
+            **device,
         )
         rows = []
         for setpoint_kw in regulation_setpoints(signal, capacity_kw, rounds, seed):
-            signals, indoor = link.command(controller.act()), houses.indoor()
-            delivered_kw = houses.step(thermostats.decide(signals, indoor, houses.running)) - baseline_kw
+            indoor = houses.indoor()
+            delivered_kw = play(link.command(controller.act())) - baseline_kw
             controller.observe(setpoint_kw, link.report(delivered_kw), age=METER_DELAY_ROUNDS)
             rows.append([setpoint_kw, delivered_kw, *np.quantile(indoor - desired, [0.05, 0.5, 0.95])])
     return pd.DataFrame(rows, columns=["setpoint_kw", "delivered_kw", "cool", "median", "warm"], dtype=float)
@@ -229,6 +271,7 @@ def draw(runs: dict[str, pd.DataFrame], band: float, path: Path) -> None:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description="Steer GridLAB-D's houses through setpoint-gym's Controller.")
     parser.add_argument("--agent", action="append", help=f"repeatable (default: {', '.join(AGENTS)})")
+    parser.add_argument("--control", choices=SETTLING_ROUNDS, default="duty", help="what a signal sets (default: duty)")
     parser.add_argument("--outdoor", type=float, default=38, help="the outdoor temperature in °C (default: 38)")
     parser.add_argument("--band", type=float, default=1, help="the comfort band in ± °C (default: 1)")
     parser.add_argument("--houses", type=int, default=100, help="(default: 100)")
@@ -244,7 +287,7 @@ def main(arguments: list[str] | None = None) -> None:
     for agent in given.agent or AGENTS:
         case = agent, given.outdoor, given.band, given.houses, given.rounds, given.signal
         try:
-            runs = [steer(*case, seed) for seed in range(given.seeds)]
+            runs = [steer(*case, seed, given.control) for seed in range(given.seeds)]
         except (ValueError, OSError) as error:
             parser.error(str(error))
         first_runs[agent], each = runs[0], sorted(map(loss_reduction, runs))

@@ -19,8 +19,9 @@ def example(root):
 
 def test_a_stepped_house_follows_gridlabds_two_equations(example):
     with example.gridlabd_houses(38, np.array([24.0]), [2400]) as houses:
+        houses.switch(np.array([True]))
         for _ in range(30):
-            houses.step(np.array([True]))
+            houses.step()
         names = "UA", "mass_heat_coeff", "air_heat_capacity", "mass_heat_capacity", "Qh"
         ua, hm, air, mass, heat = (houses.read(name).item() for name in names)
         rates = np.array([[-ua - hm, hm], [hm, -hm]]) / [[air], [mass]]
@@ -31,7 +32,7 @@ def test_a_stepped_house_follows_gridlabds_two_equations(example):
 
 
 def test_a_thermostat_keeps_its_lockout_and_then_its_band(example):
-    thermostats = example.Thermostats(np.zeros(50), 1, np.full(50, 0.4), np.random.default_rng(0))
+    thermostats = example.DutyThermostats(None, np.zeros(50), 1, np.full(50, 0.4), np.random.default_rng(0))
     running = thermostats.decide(np.ones(50), np.zeros(50), np.zeros(50, bool))
     rounds_on = np.zeros(50)
     for _ in range(40):
