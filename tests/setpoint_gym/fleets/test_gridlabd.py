@@ -42,8 +42,8 @@ simulator.exit_gld()
 """
 
 
-def gridlabd_house(folder, outdoor, gains_kw, rounds=ROUNDS):
-    fahrenheit = {"outdoor": 1.8 * outdoor + 32, "desired": 1.8 * DESIRED + 32, "width": 1.8 * 2 * BAND}
+def gridlabd_house(folder, outdoor, gains_kw, rounds=ROUNDS, band=BAND):
+    fahrenheit = {"outdoor": 1.8 * outdoor + 32, "desired": 1.8 * DESIRED + 32, "width": 1.8 * 2 * band}
     (folder / "house.glm").write_text(MODEL.format(step=STEP, gains_kw=gains_kw, **fahrenheit))
     arguments = map(str, (folder / "house.glm", STEP, rounds, folder / "house.json"))
     subprocess.run([sys.executable, "-c", SCRIPT, *arguments], cwd=folder, check=True, capture_output=True)
@@ -82,3 +82,15 @@ def test_on_and_off_times_and_energy_agree_within_five_percent(same_house, outdo
     for _ in range(ROUNDS):  # asking for more of the same leaves the switching to the band
         ours.append(env.step([1 if ours[-1] else -1])[0]["load_power"][0])
     assert cycle(np.array(ours[1:])) == pytest.approx(cycle(theirs), rel=0.05)
+
+
+@pytest.mark.parametrize(("outdoor", "gains_kw", "hysteresis"), [(32, 2, 0.3), (38, 1, 0.3), (35, 1, 0.6)])
+def test_an_ordinary_thermostat_agrees_with_gridlabds_own(same_house, outdoor, gains_kw, hysteresis, tmp_path):
+    facts, theirs, _ = gridlabd_house(tmp_path, outdoor, gains_kw, band=hysteresis)
+    house = same_house | {"desired_temperature": DESIRED, "gains_kw": facts["Qi"] / BTU_PER_KWH, "derating": True}
+    thermostat = {"control": "thermostat", "hysteresis_degrees": hysteresis, "sensor_lag_seconds": 0}
+    thermostat |= {"comfort_band": BAND, "lockout_seconds": 120}  # GridLAB-D's thermostat_cycle_time
+    env = gym.make("SetpointTCLField-full-v0", n_loads=1, weather=outdoor, horizon=ROUNDS, **house, **thermostat)
+    env.reset(seed=0)
+    ours = [env.step([0])[0]["load_power"][0] for _ in range(ROUNDS)]
+    assert cycle(np.array(ours)) == pytest.approx(cycle(theirs), rel=0.1)
