@@ -57,6 +57,12 @@ def test_the_stack_removes_most_of_the_loss(example, tmp_path, capsys):
     assert (tmp_path / "houses.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_gridlabds_own_thermostats_track_and_keep_their_band(example):
+    rounds = example.steer("integral", 38, 1, 50, 240, "synthetic", 0, "thermostat")
+    assert example.loss_reduction(rounds) > 0.5
+    assert -1.2 < rounds["cool"].min() < rounds["warm"].max() < 1.2
+
+
 def test_in_a_narrow_band_the_belief_stack_keeps_up_with_the_priority_stack(example):
     def pooled(agent):
         runs = [example.steer(agent, 32, 0.5, 100, 480, "synthetic", seed) for seed in range(3)]
