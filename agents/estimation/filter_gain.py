@@ -15,6 +15,7 @@ MISS_SHARE = 0.03  # of the setpoint's scale: by how much the total changes in a
 WANDER_SECONDS = 300  # in about this time, on/off units change the total by as much as it wanders in all
 WIDE_SPREAD_ROUNDS = 30
 WATER_HEATER_GAIN = 0.35
+WAKING_GAIN = 0.1  # a paused car answers late, and to chase that pauses the cars again
 LOCKED_GAIN = 0.5  # where the total wanders by as much as the setpoint's scale
 # With the lockouts modelled, a quick loop can cancel the total's wandering. A slow one answers after that has reversed,
 # so it only corrects a lasting error.
@@ -58,6 +59,8 @@ def largest_gain(task: Task) -> float:
     """
     if not _has_lockouts(task):
         is_delayed = task.link.meter_delay_seconds or task.link.command_delay_seconds
+        if is_delayed and device_facts(task).wake_seconds:
+            return WAKING_GAIN
         return WATER_HEATER_GAIN if device_facts(task).is_water_heater and is_delayed else 1.0
     up_kw, down_kw = task.nominal_range_kw
     symmetry = 4 * up_kw * down_kw / (up_kw + down_kw) ** 2

@@ -61,7 +61,7 @@ class Tracker:
     `filter_gain` is the share of the innovation, the reported total minus the expected one, that the estimate takes in.
     By default it is 1 on a perfect link. On any other it is tuned as the episode goes, until the innovations are white.
 
-    `move_cost` is for a caller that knows which units are locked. Without it, the tracker allows for lockouts itself.
+    `move_cost` is for a caller that knows which units are locked or asleep. Without it, the tracker allows for them.
     It models those of houses, so that what locked units withhold is expected, and not taken for an error.
     """
 

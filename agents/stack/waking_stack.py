@@ -4,7 +4,7 @@ import numpy as np
 
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.estimation.regression import Feature
-from setpoint_gym.agents.estimation.tracker import Tracker
+from setpoint_gym.agents.estimation.tracker import MOVE_COST, Tracker
 from setpoint_gym.agents.stack.charge_stack import LEAST_GAIN, MEMORY_ROUNDS, SMOOTH_PART, in_steps, places_in_turn
 from setpoint_gym.checks import Array
 from setpoint_gym.device_facts import device_facts
@@ -30,7 +30,7 @@ class WakingStack:
 
     def __init__(self, task: Task, batch: int, signal_step: float | None) -> None:
         self._task, self._round, self._signal_step = task, 0, signal_step
-        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, least_gain=LEAST_GAIN)
+        self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, move_cost=MOVE_COST, least_gain=LEAST_GAIN)
         self._paused, self._asleep = np.zeros((2, batch, 1))  # shares of the ports; the second includes the first
         self._sent_kw = np.zeros((batch, len(MOVES)))
 

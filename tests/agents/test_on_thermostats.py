@@ -89,3 +89,10 @@ def test_integral_still_helps_if_commands_come_later_than_stated():
         agent.update(obs, reward)
         loss, idle_loss = loss + world.objective.sum(), idle_loss + (world.setpoint**2).sum()
     assert loss < 0.85 * idle_loss
+
+
+def test_the_meter_helps_on_cars_that_wake_slowly():
+    agents = ["open-loop", "integral", "kalman"]
+    episodes = evaluate("SetpointEVPilot-bandit-v0", agents, seeds=12, wake_seconds=(10, 60))
+    reduction = episodes.groupby("agent").apply(loss_reduction)
+    assert min(reduction["integral"], reduction["kalman"]) > reduction["open-loop"]
