@@ -6,7 +6,7 @@ WORKERS ?= 2
 BIN := .venv/bin
 BENCH := $(BIN)/setpoint-gym bench --workers $(WORKERS)
 
-.PHONY: bench test lint wheel leaderboard
+.PHONY: bench test lint wheel leaderboard references
 
 bench: .venv/rl
 	$(BENCH) --suite paper --agent ppo,steps=40960
@@ -36,6 +36,12 @@ leaderboard: .venv/rl
 	$(BENCH) --suite sparse --agent ppo,seeds=3 --out results/leaderboard/sparse
 	$(BENCH) --suite field --agent ppo,seeds=3 --out results/leaderboard/field
 	$(BENCH) --suite rl --out results/leaderboard/rl
+
+# Plays the standard score's reference agents, and stores their results in the package.
+references: .venv/rl
+	rm -rf results/references
+	$(BENCH) --suite score --out results/references
+	$(BIN)/python examples/write_references.py results/references
 
 .venv/rl: pyproject.toml setup.py
 	$(PYTHON) -m venv .venv

@@ -15,6 +15,7 @@ __all__ = [
     "loss_reduction",
     "paired_differences",
     "run_suite",
+    "score",
     "summarise",
     "trace",
 ]

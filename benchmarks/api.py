@@ -4,6 +4,7 @@ from setpoint_gym.benchmarks.plan.suite import load_suite
 from setpoint_gym.benchmarks.results.tables import load_results
 from setpoint_gym.benchmarks.run.check import AgentCheckError, check_agent
 from setpoint_gym.benchmarks.run.runner import evaluate, run_suite
+from setpoint_gym.benchmarks.run.score import score
 from setpoint_gym.benchmarks.run.tracing import trace
 from setpoint_gym.benchmarks.scoring.summary import loss_reduction, paired_differences, summarise
 
@@ -16,6 +17,7 @@ __all__ = [
     "loss_reduction",
     "paired_differences",
     "run_suite",
+    "score",
     "summarise",
     "trace",
 ]

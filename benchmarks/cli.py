@@ -15,6 +15,13 @@ from setpoint_gym import ENV_IDS, __version__
 Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A gym.make argument. Repeatable.")]
 Markdown = Annotated[bool, Option("--markdown", help="Print the tables as Markdown.")]
 Latex = Annotated[bool, Option("--latex", help="Print the tables as LaTeX.")]
+Workers = Annotated[int, Option(min=1, help="Local processes.")]
+ResultsOut = Annotated[
+    Path | None, Option(metavar="DIR", file_okay=False, help="Default: a folder in results/, named by the settings.")
+]
+Replace = Annotated[
+    list[str] | None, Option(metavar="AGENT", help="Play this agent anew, in place of its results in the folder.")
+]
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, help="Benchmarks for setpoint tracking.")
 
@@ -75,19 +82,14 @@ def bench(
     settings: Settings = None,
     seeds: Annotated[int | None, Option(min=1, help="Episodes for each agent and case. Default: the suite's.")] = None,
     first_seed: Annotated[int | None, Option(min=0, help="Where the seeds start. Default: the suite's.")] = None,
-    workers: Annotated[int, Option(min=1, help="Local processes.")] = 1,
+    workers: Workers = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
-    out: Annotated[
-        Path | None,
-        Option(metavar="DIR", file_okay=False, help="Default: a folder in results/, named by the settings."),
-    ] = None,
+    out: ResultsOut = None,
     sweep: Annotated[
         list[str] | None,
         Option(metavar="KEY=A,B,C", help="Values to try for a gym.make argument, or as agent.KEY for an --agent's."),
     ] = None,
-    replace: Annotated[
-        list[str] | None, Option(metavar="AGENT", help="Play this agent anew, in place of its results in the folder.")
-    ] = None,
+    replace: Replace = None,
 ) -> None:
     """Run agents on the same seeded worlds, and write episodes.csv and report.html. A folder resumes and grows."""
     from setpoint_gym.benchmarks.plan.options import build_suite
@@ -97,6 +99,32 @@ def bench(
         raise ValueError("give either --workers (local processes) or --scheduler (a cluster), not both")
     chosen = build_suite(suite, env or (), agent or (), _assignments(settings), seeds, first_seed, _sweeps(sweep or []))
     run_bench(chosen, out, replace or (), workers, scheduler, context.obj)
+
+
+@app.command()
+def score(
+    agents: Annotated[list[str], Argument(metavar="SPEC...", help="Agents, each given as to bench's --agent.")],
+    track: Annotated[str | None, Option(metavar="NAME", help="Play only learning or devices.")] = None,
+    tune: Annotated[
+        bool, Option("--tune", help="Play the seeds for tuning. The result is not for publishing.")
+    ] = False,
+    workers: Workers = 1,
+    out: ResultsOut = None,
+    replace: Replace = None,
+    markdown: Markdown = False,
+    latex: Latex = False,
+    refused: Annotated[list[str] | None, Option("--set", "--seeds", "--first-seed", "--sweep", hidden=True)] = None,
+) -> None:
+    """Give agents the standard score, among the reference agents. A folder resumes and grows."""
+    from setpoint_gym.benchmarks.plan.agents import read_several
+    from setpoint_gym.benchmarks.run.command import run_score
+    from setpoint_gym.benchmarks.run.score import NOT_STANDARD, score_suite
+
+    if refused:
+        raise ValueError(f"score takes no --set, --sweep or seeds, because {NOT_STANDARD.format('--tune', 'bench')}")
+    if markdown and latex:
+        raise ValueError("give either --markdown or --latex, not both")
+    run_score(score_suite(read_several(list(agents)), track, tune), out, replace or (), workers, markdown, latex)
 
 
 def _assignments(texts: list[str] | None) -> dict[str, Any]:
@@ -116,7 +144,7 @@ def _sweeps(texts: list[str]) -> dict[str, list[Any]]:
 
 @app.command()
 def show(
-    folder: Annotated[list[Path], Argument(help="A folder written by bench, or several to compare.")],
+    folder: Annotated[list[Path], Argument(help="A folder written by bench or score, or several to compare.")],
     markdown: Markdown = False,
     latex: Latex = False,
     columns: Annotated[
@@ -161,7 +189,7 @@ def offer(
     seeds: Annotated[
         int | None, Option(min=1, help="Simulated hours for each capacity. Default: 100, or more above 0.95.")
     ] = None,
-    workers: Annotated[int, Option(min=1, help="Local processes.")] = 1,
+    workers: Workers = 1,
     replace: Annotated[bool, Option("--replace", help="Set the folder's episodes aside, and play anew.")] = False,
 ) -> None:
     """Find how many kW a fleet can offer in each hour of a day, and write offer.csv and report.html."""
@@ -255,7 +283,7 @@ def main(arguments: list[str] | None = None) -> int:
                 raise
             _complain(f"error: {usage() if usage else error}")
             return 2
-    if status == 130 and arguments[0] in ("bench", "offer"):
+    if status == 130 and arguments[0] in ("bench", "score", "offer"):
         without = " without --replace" * any(each.startswith("--replace") for each in arguments)
         _complain(f"Interrupted. Finished episodes are saved; run the same command{without} to resume.")
     return status

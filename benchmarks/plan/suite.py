@@ -4,7 +4,7 @@ import itertools
 import re
 import tomllib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,8 @@ class Suite:
     """Those that reading its files gave."""
     notes: tuple[str, ...] = ()
     """How the user's options were applied, where that is not obvious."""
+    score: dict[str, Any] = field(default_factory=dict)
+    """If it is played for the standard score: the `version` of the tasks, and whether it is to `tune`."""
 
 
 def seed_list(seeds: int | Iterable[int], first: int = 0) -> tuple[int, ...]:

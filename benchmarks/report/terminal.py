@@ -16,8 +16,10 @@ from setpoint_gym.benchmarks.report.folders import Folders, combined, setting_di
 from setpoint_gym.benchmarks.report.leaderboard import leaderboard, split
 from setpoint_gym.benchmarks.report.markup import latex_comment, markdown_text, to_latex, to_markdown
 from setpoint_gym.benchmarks.report.overview import Overview
+from setpoint_gym.benchmarks.report.score import citations, score_notes, score_tables
 from setpoint_gym.benchmarks.report.studies import bids, day, regret
 from setpoint_gym.benchmarks.report.studies.sweeps import Sweep, sweep_table
+from setpoint_gym.benchmarks.results.standard import agent_scores
 from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.summary import CASE
 
@@ -100,6 +102,27 @@ def _keys(rows: pd.DataFrame) -> list[tuple[str, ...]]:
     return list(rows[[*CASE, "agent"]].itertuples(index=False, name=None))
 
 
+def print_score(results: Results, markdown: bool = False, *, latex: bool = False) -> None:
+    """Print the standard score. In Markdown and LaTeX, the notes belong to the text that is saved."""
+    scores = agent_scores(results)
+
+    def write(line: str) -> None:
+        if markdown or latex:
+            print(latex_comment(line) if latex else f"{markdown_text(line)}\n")
+        else:
+            say(line)
+
+    if latex:
+        write("These tables need the package booktabs.")
+    for title, table in score_tables(scores).items():
+        if markdown:
+            write(title)
+        print_table(table, title, markdown, latex=latex)
+    print()
+    for line in [*score_notes(scores), *citations(results, scores)]:
+        write(line)
+
+
 def print_folders(
     folders: Folders, markdown: bool = False, *, latex: bool = False, columns: Sequence[str] = ()
 ) -> None:
@@ -107,7 +130,10 @@ def print_folders(
     if markdown and latex:
         raise ValueError("give either --markdown or --latex, not both")
     folders = with_short_names(folders)
-    print_results(combined(folders), markdown, latex=latex, columns=columns)
+    if "score" in (together := combined(folders)).manifest and not columns:
+        print_score(together, markdown, latex=latex)
+    else:
+        print_results(together, markdown, latex=latex, columns=columns)
     if len(folders) > 1:
         differences = setting_differences(folders)
         print_table(differences, "Where the folders' settings differ", markdown, latex=latex)

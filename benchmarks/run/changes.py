@@ -18,11 +18,19 @@ from setpoint_gym.benchmarks.run.replay import Changes, changed_hashes, differin
 
 
 def find_changes(
-    plan: Plan, entries: list[Record], records: list[Record], replaced: set[str], executor: Executor | None
+    plan: Plan,
+    entries: list[Record],
+    records: list[Record],
+    replaced: set[str],
+    executor: Executor | None,
+    any_cases: bool,
 ) -> Changes:
-    """`entries` and `records` are the folder's. The episodes of the `replaced` agents are not played again."""
+    """`entries` and `records` are the folder's. The episodes of the `replaced` agents are not played again.
+
+    With `any_cases`, as for the standard score, each run may ask for other cases.
+    """
     records = [record for record in records if "error" not in record]
-    settings = _other_settings(entries, plan.entries) or _other_worlds(plan, entries, records, executor)
+    settings = _other_settings(entries, plan.entries, any_cases) or _other_worlds(plan, entries, records, executor)
     changes = Changes(settings, _changed_agents(entries, plan.entries))
     finished = defaultdict(list)
     for record in filter(is_finished, records):
@@ -41,10 +49,11 @@ def find_changes(
     return changes
 
 
-def _other_settings(stored: list[Record], asked: list[Record]) -> str:
+def _other_settings(stored: list[Record], asked: list[Record], any_cases: bool) -> str:
     """A request may have fewer cases than the folder, or more, but not both."""
     old, new = ({case_of(entry): entry for entry in entries} for entries in (stored, asked))
-    if (lost := [name for name in old if name not in new]) and (added := [name for name in new if name not in old]):
+    lost, added = [name for name in old if name not in new], [name for name in new if name not in old]
+    if lost and added and not any_cases:
         return f"it has {lost[0]}, and this run has {added[0]} (a run that adds cases must also ask for the old ones)"
     for case in filter(old.__contains__, new):
         for name in changed_hashes(old[case]["files"], new[case]["files"]):

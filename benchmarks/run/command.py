@@ -1,4 +1,4 @@
-"""What `setpoint-gym bench` does with the suite that its options ask for."""
+"""What `setpoint-gym bench` and `setpoint-gym score` do with the suite that their options ask for."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -7,13 +7,14 @@ from pathlib import Path
 import typer
 
 from setpoint_gym.benchmarks.plan.suite import Suite
-from setpoint_gym.benchmarks.report.terminal import print_results, progress_bar, say
+from setpoint_gym.benchmarks.report.terminal import print_results, print_score, progress_bar, say
 from setpoint_gym.benchmarks.results.store import ResultFolder, is_finished
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.benchmarks.run.executors import dask_executor
 from setpoint_gym.benchmarks.run.folders import claim_folder
 from setpoint_gym.benchmarks.run.planning import Plan, make_plan
 from setpoint_gym.benchmarks.run.runner import fill_folder
+from setpoint_gym.benchmarks.run.score import play_score
 from setpoint_gym.benchmarks.scoring.summary import FEWEST_SEEDS
 
 FAILURES_PRINTED = 5
@@ -51,3 +52,17 @@ def _say_what_is_kept(folder: ResultFolder, plan: Plan) -> None:
         say(f"note: {folder.path} already holds {kept} of these episodes; they are kept", error=True)
     if others := len(Results(folder.manifest, finished).rows) - kept:
         say(f"note: {folder.path} also holds {others} episodes of other runs, and its tables include them", error=True)
+
+
+def run_score(
+    suite: Suite, out: Path | None, replace: Sequence[str], workers: int, markdown: bool, latex: bool
+) -> None:
+    with progress_bar("episodes") as progress:
+        results, folder = play_score(suite, True, out, replace, workers, progress=progress)
+    if folder:
+        say(f"Wrote score.csv, episodes.csv and report.html to {folder}", error=True)
+    if results.failures:
+        say(f"error: {describe_failure(results.failures[0])}; report.html has the tracebacks", error=True)
+    print_score(results, markdown, latex=latex)
+    if results.failures:
+        raise typer.Exit(1)

@@ -49,6 +49,8 @@ def claim_folder(
         out = DEFAULT_PARENT / f"{stem}-{fingerprint([*plan.entries, *unfit])}"
     with locked(path := writable_folder(out)):
         folder = ResultFolder.at(path, suite=suite.name, description=suite.description, versions=package_versions())
+        if suite.score and folder.manifest.get("score", suite.score)["tune"] != suite.score["tune"]:
+            raise FileExistsError(f"{path} cannot hold a score both with and without --tune; choose another --out")
         changes = _checked(folder, plan, replaced, executor) if folder.manifest["entries"] else Changes()
         yield _extended(folder, plan, changes, replaced, warned)
 
@@ -122,7 +124,7 @@ def _fitting(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Exe
 def _checked(folder: ResultFolder, plan: Plan, replaced: set[str], executor: Executor | None) -> Changes:
     """Refuse a folder whose results belong to something else, and return the lesser changes."""
     records = folder.records()
-    changes = find_changes(plan, folder.manifest["entries"], records, replaced, executor)
+    changes = find_changes(plan, folder.manifest["entries"], records, replaced, executor, "score" in folder.manifest)
     if changes.settings:
         raise FileExistsError(
             f"{folder.path} holds results of other settings: {changes.settings}; choose another --out"

@@ -28,6 +28,8 @@ class Plan:
     entries: list[Record] = field(default_factory=list)
     jobs: list[Job] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    refusals: dict[tuple[str, str, str], UnfitAgentError] = field(default_factory=dict)
+    """By the agent, the env and the settings."""
     facts: dict[str, Record] = field(default_factory=dict)
     """What a reader should know about each case, by its name."""
     warnings: list[str] = field(default_factory=list)
@@ -47,12 +49,13 @@ class Plan:
 
 def make_plan(suite: Suite, hashed: bool = True) -> Plan:
     """Check every case and agent, so that a mistake shows before any work is done. Only a folder needs hashes."""
-    plan, refusals = Plan(), dict[tuple[str, str, str], UnfitAgentError]()
+    plan = Plan()
     with kept_warnings() as warned:
         for run in _told_apart(suite.runs):
-            _plan_run(plan, run, refusals, hashed)
-        for (label, env, settings), refusal in refusals.items():
-            if not (played := {entry["env"] for entry in plan.entries if entry["agent"] == label}):
+            _plan_run(plan, run, hashed)
+        for (label, env, settings), refusal in plan.refusals.items():
+            played = {entry["env"] for entry in plan.entries if entry["agent"] == label}
+            if not (played or suite.score):
                 raise refusal
             plan.skipped.append(
                 f"{label} skips {case_name(env, settings) if env in played else env}, which it cannot play"
@@ -63,7 +66,7 @@ def make_plan(suite: Suite, hashed: bool = True) -> Plan:
     return plan
 
 
-def _plan_run(plan: Plan, run: Run, refusals: dict[tuple[str, str, str], UnfitAgentError], hashed: bool) -> None:
+def _plan_run(plan: Plan, run: Run, hashed: bool) -> None:
     case, env = run.case, run.case.make()
     if case.own_id:
         check_own_id(case.env, env)
@@ -76,7 +79,7 @@ def _plan_run(plan: Plan, run: Run, refusals: dict[tuple[str, str, str], UnfitAg
         try:
             opened = checked(spec, case, env)
         except UnfitAgentError as error:
-            refusals[spec.label, case.env, case.settings] = error
+            plan.refusals[spec.label, case.env, case.settings] = error
             continue
         job = Job(case, spec, run.seeds, run.seeds[0])
         # One training run serves all seeds. An unbatched agent's episodes are saved one by one.

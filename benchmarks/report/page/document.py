@@ -12,8 +12,10 @@ from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.page import html
 from setpoint_gym.benchmarks.report.plots import canvas
 from setpoint_gym.benchmarks.report.plots.gallery import pictures, sweep_pictures
+from setpoint_gym.benchmarks.report.score import score_files
 from setpoint_gym.benchmarks.report.studies import bids, communication, day, regret
 from setpoint_gym.benchmarks.report.studies.sweeps import Sweep, sweep_table
+from setpoint_gym.benchmarks.results.standard import agent_scores
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.checks import check_name
 
@@ -31,6 +33,8 @@ Figures = dict[str, str]
 def write_report(folder: Path, results: Results) -> None:
     write_csv(folder / "summary.csv", results.summary)
     write_csv(folder / "differences.csv", results.differences)
+    for name, table in score_files(agent_scores(results)).items() if "score" in results.manifest else ():
+        write_csv(folder / name, table)
     overview, figures = Overview(results), {}
     for name, figure, description, caption in pictures(overview):
         png = canvas.png(figure)
