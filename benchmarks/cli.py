@@ -103,7 +103,7 @@ def bench(
 
 @app.command()
 def score(
-    agents: Annotated[list[str], Argument(metavar="SPEC...", help="Agents, each given as to bench's --agent.")],
+    agents: Annotated[list[str], Argument(metavar="SPEC", help="Agents, each given as to bench's --agent.")],
     track: Annotated[str | None, Option(metavar="NAME", help="Play only learning or devices.")] = None,
     tune: Annotated[
         bool, Option("--tune", help="Play the seeds for tuning. The result is not for publishing.")

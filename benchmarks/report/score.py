@@ -35,7 +35,7 @@ def score_tables(scores: list[AgentScore]) -> dict[str, pd.DataFrame]:
     ranking, differences = table(totals), score_differences(scores).query("task == @totals[0]")
     ranking.insert(0, "place", range(1, len(ranking) + 1))
     if differences["agent"].nunique() == 1:
-        gaps = {row.other: f"{row.difference:+.1f} [{row.low:.1f}, {row.high:.1f}]" for row in differences.itertuples()}
+        gaps = {row.other: f"{row.difference:.1f} [{row.low:.1f}, {row.high:.1f}]" for row in differences.itertuples()}
         ranking[f"lead of {differences['agent'].iloc[0]}"] = [gaps.get(agent, "") for agent in ranking.index]
     tracks = {
         f"The {track} track": table([track, *TRACKS[track]]).drop(columns=track) for track in totals if track in TRACKS

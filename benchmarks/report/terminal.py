@@ -37,12 +37,18 @@ def print_table(cells: pd.DataFrame, title: str = "", markdown: bool = False, *,
     if markdown:
         print(to_markdown(cells))
         return
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    console = Console() if Console().is_terminal else Console(width=200)
+    texts = cells.map(str)
+    is_wide = (
+        console.is_terminal
+        and sum(max(map(len, [str(name), *own])) + 3 for name, own in texts.items()) > console.width + 3
+    )
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0 if is_wide else (0, 1))
     for name in cells:
         table.add_column(Text(str(name)), overflow="fold")
-    for row in cells.to_numpy():
-        table.add_row(*(Text(str(cell)) for cell in row))
-    console = Console() if Console().is_terminal else Console(width=200)
+    for row in texts.to_numpy():
+        # Where room is short, an interval goes under its figure, and is not broken in the middle.
+        table.add_row(*(Text(cell.replace(" [", "\n[") if is_wide else cell) for cell in row))
     console.print(Text(f"\n{title}" if title else "", style="bold"), soft_wrap=True)
     console.print(table)
 
