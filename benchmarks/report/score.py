@@ -33,7 +33,9 @@ def score_tables(scores: list[AgentScore]) -> dict[str, pd.DataFrame]:
     if not totals:
         return {}
     ranking, differences = table(totals), score_differences(scores).query("task == @totals[0]")
-    ranking.insert(0, "place", range(1, len(ranking) + 1))
+    ranked_by = pd.Series({agent: own[totals[0]][0] for agent, own in values.items() if totals[0] in own})
+    places = ranked_by.round(6).rank(method="min", ascending=False).astype(int)
+    ranking.insert(0, "place", [places.get(agent, "") for agent in ranking.index])
     if differences["agent"].nunique() == 1:
         gaps = {row.other: f"{row.difference:.1f} [{row.low:.1f}, {row.high:.1f}]" for row in differences.itertuples()}
         ranking[f"lead of {differences['agent'].iloc[0]}"] = [gaps.get(agent, "") for agent in ranking.index]
@@ -54,8 +56,10 @@ def score_notes(scores: list[AgentScore]) -> list[str]:
 def zero_notes(scores: list[AgentScore]) -> list[str]:
     notes = []
     for each in (each for each in scores if not each.release):
-        notes += [f"{each.agent} skipped {task}, which counts as 0: {why}" for task, why in each.skipped.items()]
-        notes += [f"{each.agent} failed {task}, which counts as 0: {why}" for task, why in each.failed.items()]
+        for verb, causes in (("skipped", each.skipped), ("failed", each.failed)):
+            for cause in dict.fromkeys(causes.values()):
+                tasks = ", ".join(task for task in causes if causes[task] == cause)
+                notes.append(f"{each.agent} {verb} {tasks}, which counts as 0: {cause}")
     return notes
 
 

@@ -137,7 +137,7 @@ def sample():
                 yield agent, own[place % len(own)]
 
 
-@pytest.mark.parametrize(("agent", "task"), [each for each in sample() if each[0] != "ppo"])
+@pytest.mark.parametrize(("agent", "task"), [each for each in sample() if each[0] != "ppo"] + [("ppo", "full")])
 def test_a_stored_reference_is_what_todays_code_gives(agent, task):
     """If this fails because an agent has changed, run `make references`."""
     if agent == "ppo":
@@ -150,3 +150,9 @@ def test_a_stored_reference_is_what_todays_code_gives(agent, task):
     # Training, random probes and on/off decisions amplify another processor's rounding errors.
     tolerance = 1e-3 if get_host_cpu_name() == STORED["processor"] else 0.3
     assert played["objective"] == pytest.approx(STORED["agents"][agent][task][0][seed], rel=tolerance)
+
+
+def test_every_reference_of_the_suite_is_stored():
+    asked = {(each.label.partition(",")[0], task) for task, run in RUNS.items() for each in run.entrants}
+    assert {(agent, task) for agent, tasks in STORED["agents"].items() for task in tasks} == asked
+    assert {len(runs) for runs in STORED["agents"]["ppo"].values()} == {3}
