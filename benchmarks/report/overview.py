@@ -14,6 +14,7 @@ from setpoint_gym.benchmarks.report.studies.day import hourly_summary
 from setpoint_gym.benchmarks.report.studies.grid import sweep
 from setpoint_gym.benchmarks.report.studies.regret import Curves, regret_curves
 from setpoint_gym.benchmarks.report.studies.sweeps import AGENT_PREFIX, Sweep, find_sweeps, sweeps_of
+from setpoint_gym.benchmarks.results.standard import AgentScore, agent_scores
 from setpoint_gym.benchmarks.results.store import Record
 from setpoint_gym.benchmarks.results.tables import Results
 from setpoint_gym.benchmarks.scoring.summary import CASE, finished_episodes
@@ -72,6 +73,11 @@ class Overview:
     @cached_property
     def regret(self) -> Curves:
         return regret_curves(self.results)
+
+    @cached_property
+    def scores(self) -> list[AgentScore]:
+        """The played agents and the references, if this is a folder of the standard score."""
+        return agent_scores(self.results) if "score" in self.results.manifest else []
 
     @cached_property
     def own_agents(self) -> set[str]:

@@ -12,10 +12,9 @@ from setpoint_gym.benchmarks.report.overview import Overview
 from setpoint_gym.benchmarks.report.page import html
 from setpoint_gym.benchmarks.report.plots import canvas
 from setpoint_gym.benchmarks.report.plots.gallery import pictures, sweep_pictures
-from setpoint_gym.benchmarks.report.score import score_files
+from setpoint_gym.benchmarks.report.score import citations, score_files, score_notes, score_tables
 from setpoint_gym.benchmarks.report.studies import bids, communication, day, regret
 from setpoint_gym.benchmarks.report.studies.sweeps import Sweep, sweep_table
-from setpoint_gym.benchmarks.results.standard import agent_scores
 from setpoint_gym.benchmarks.results.tables import Results, describe_failure
 from setpoint_gym.checks import check_name
 
@@ -33,9 +32,9 @@ Figures = dict[str, str]
 def write_report(folder: Path, results: Results) -> None:
     write_csv(folder / "summary.csv", results.summary)
     write_csv(folder / "differences.csv", results.differences)
-    for name, table in score_files(agent_scores(results)).items() if "score" in results.manifest else ():
-        write_csv(folder / name, table)
     overview, figures = Overview(results), {}
+    for name, table in score_files(overview.scores).items() if overview.scores else ():
+        write_csv(folder / name, table)
     for name, figure, description, caption in pictures(overview):
         png = canvas.png(figure)
         figures[name] = html.figure(png, description, caption)
@@ -71,6 +70,8 @@ def _opening(overview: Overview) -> list[str]:
 
 
 def _answer(overview: Overview, figures: Figures) -> list[str]:
+    if overview.scores:
+        return _score(overview, figures)
     if not (answer := wording.answer(overview)):
         return []
     # The picture gives "× clairvoyant" beside an objective, and otherwise the loss reduction.
@@ -80,6 +81,13 @@ def _answer(overview: Overview, figures: Figures) -> list[str]:
     )
     parts = [html.answer(answer), figures["ranking"], *map(html.note, notes)]
     return parts + [html.table(wording.winners(overview))] * (len(overview.main_cases) > 1)
+
+
+def _score(overview: Overview, figures: Figures) -> list[str]:
+    parts = [figures.get("score", ""), *map(html.answer, citations(overview.results, overview.scores))]
+    for title, table in score_tables(overview.scores).items():
+        parts += [html.text("h2", title), html.table(table)]
+    return [*parts, *map(html.note, score_notes(overview.scores))]
 
 
 def _days(overview: Overview, figures: Figures) -> list[str]:

@@ -13,6 +13,7 @@ from setpoint_gym.benchmarks.report.plots.day import day_figure
 from setpoint_gym.benchmarks.report.plots.palette import Looks
 from setpoint_gym.benchmarks.report.plots.ranking import ranking_figure
 from setpoint_gym.benchmarks.report.plots.rounds import rounds_figure
+from setpoint_gym.benchmarks.report.plots.score import score_figure
 from setpoint_gym.benchmarks.report.plots.studies import bid_figure, regret_figure
 from setpoint_gym.benchmarks.report.plots.sweeps import sweep_figure
 from setpoint_gym.benchmarks.report.plots.tracking import tracking_figure
@@ -53,7 +54,13 @@ def sweep_pictures(sweeps: list[Sweep]) -> dict[str, dict[str, list[Sweep]]]:
 
 
 def _comparisons(overview: Overview, looks: Looks) -> Iterator[Picture]:
-    if len(ranked := overview.main.query("failed == 0")):
+    if any(each.resampled() for each in overview.scores):
+        caption = (
+            "Each played agent has a line of its own, with its 95 % interval. The small marks above it are the stored "
+            "references, if there are any. A task that was skipped or failed counts as 0."
+        )
+        yield Picture("score", score_figure(overview.scores), "The standard score on each task", caption)
+    elif len(ranked := overview.main.query("failed == 0")):
         notes = dict.fromkeys(OBJECTIVE if has_penalties(case) else SHADE for case in by_case(ranked).values())
         caption = f"Lower is better, and the best agent is at the top. Lines are 95 % intervals. {' '.join(notes)}"
         yield Picture("ranking", ranking_figure(ranked, looks), "Each agent's result", caption)
