@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from setpoint_gym.agents import COGD, Agent, BeliefStack, KalmanDispatch, PriorityStack
+from setpoint_gym.agents import AGENTS, COGD, Agent, BeliefStack, KalmanDispatch, PriorityStack
+from setpoint_gym.benchmarks.offer import find_offer
 from setpoint_gym.checks import require
 from setpoint_gym.fleets import FLEETS
 from setpoint_gym.registration import env_id
@@ -58,12 +60,12 @@ def normal_draws() -> int:
     return sum(rng.standard_normal(out=out).size for _ in range(10))
 
 
-def agent_rounds(kind: type[Agent], fleet: str, batch: int, n_loads: int, **arguments: Any) -> Work:
+def agent_rounds(kind: type[Agent], fleet: str, batch: int, n_loads: int, rounds: int = 0, **arguments: Any) -> Work:
     """An agent deciding and learning under bandit feedback, on observations that it produced beforehand."""
     env: Any = gym.make_vec(f"Setpoint{fleet}-bandit-v0", batch, n_loads=n_loads, **arguments)
     agent, (first, info), played = kind(env, seed=0), env.reset(seed=0), []
     agent.reset(observation := first, info)
-    for _ in range(300 if batch > 1 else 60):
+    for _ in range(rounds or (300 if batch > 1 else 60)):
         observation, reward, *_ = env.step(agent.act(observation))
         agent.update(observation, reward)
         played.append((observation, reward))
@@ -75,6 +77,17 @@ def agent_rounds(kind: type[Agent], fleet: str, batch: int, n_loads: int, **argu
             agent.act(last)
             agent.update(last := observation, reward)
         return len(played) * batch * n_loads
+
+    return work
+
+
+def hours_offer(agent: str) -> Work:
+    """Searching and checking one hour's offer for 100 houses, on few seeds."""
+    agent_rounds(AGENTS[agent], "TCLPilot", 1, 100)  # loads the kernels
+
+    def work() -> int:
+        with warnings.catch_warnings(action="ignore"):
+            return len(find_offer(HOUSES, "2024-07-15", "14-15", agent, seeds=20))
 
     return work
 
@@ -187,6 +200,13 @@ def comparisons() -> list[Comparison]:
 
         return Comparison(f"a load-step of {name}, 64 × 100", normal, build, 7)
 
+    def as_sold(work: str, name: str, **arguments: Any) -> Comparison:
+        def build() -> tuple[Work, Work]:
+            sold, usual = (gym.make_vec(env_id(name, "bandit"), 64, **each) for each in (arguments, {}))
+            return episodes(sold, 1, 64 * 100), episodes(usual, 1, 64 * 100)
+
+        return Comparison(f"a load-step of {name} with {work}, 64 × 100", "one without", build, 7)
+
     def agent(kind: type[Agent], name: str, batch: int, n_loads: int) -> Comparison:
         work = f"a load-step of {kind.__name__} on {name}, {batch} × {n_loads:,}"
         return Comparison(work, normal, lambda: (agent_rounds(kind, name, batch, n_loads), normal_draws), 4)
@@ -210,13 +230,26 @@ def comparisons() -> list[Comparison]:
 
         return Comparison(work, yardstick, lambda: (episode(10 * smaller), episode(smaller)), 3)
 
+    def tenfold_belief(work: str, n_loads: int, rounds: int) -> Comparison:
+        def play(n_loads: int, rounds: int) -> Work:
+            return whole(agent_rounds(BeliefStack, "TCLPilot", 1, n_loads, rounds, horizon=rounds))
+
+        return Comparison(work, "1 hour of 100", lambda: (play(n_loads, rounds), play(100, 360)), 3)
+
+    def offers() -> tuple[Work, Work]:
+        return hours_offer("belief-stack"), hours_offer("priority-stack")
+
     first_reset = f"import gymnasium; gymnasium.make('setpoint_gym:{HOUSES}').reset()"
     return [
         Comparison(f"a step of {BANDIT}", "a step of Pendulum-v1", single, 15),
         *map(fleet, FLEETS),
+        as_sold("thermostats", "TCLPilot", control="thermostat"),
+        as_sold("slow waking", "EVPilot", wake_seconds=(10, 60)),
+        as_sold("three states", "WaterHeaterPilot", control="thermostat"),
         agent(PriorityStack, "TCLPilot", 50, 100),
         agent(PriorityStack, "TCLPilot", 1, 100_000),
         Comparison("a load-step of BeliefStack on TCLPilot, 8 × 100", "PriorityStack's", stacks, 3),
+        Comparison("an hour's offer for 100 houses by BeliefStack, 20 seeds", "PriorityStack's", offers, 1),
         agent(KalmanDispatch, "TCL", 50, 100),
         agent(KalmanDispatch, "TCL", 1, 100_000),
         cogd("a COGD update", solver, None, False),
@@ -226,6 +259,8 @@ def comparisons() -> list[Comparison]:
         start("setpoint-gym --help", "-m", "setpoint_gym.benchmarks", "--help"),
         tenfold("20 hours of 100 Pilot houses", "2 hours", "horizon", 720),
         tenfold("2 hours of 100,000 Pilot houses", "10,000 houses", "n_loads", 10_000),
+        tenfold_belief("BeliefStack for 10 hours of 100 houses", 100, 3600),
+        tenfold_belief("BeliefStack for 1 hour of 1,000 houses", 1000, 360),
     ]
 
 
