@@ -100,7 +100,10 @@ def random_blocks(rngs: Sequence[Generator], distribution: str, size: int) -> Bl
 
 
 def _draw(rngs: Sequence[Generator], distribution: str, size: int, first: int, count: int) -> Array:
-    return np.stack([getattr(rng, distribution)(size=(count, size)) for rng in rngs])
+    draws = np.empty((len(rngs), count, size))
+    for rng, own in zip(rngs, draws, strict=True):
+        getattr(rng, distribution)(out=own)
+    return draws
 
 
 class RandomBits:

@@ -22,9 +22,9 @@ OPTIMISM = 1.5  # by this many standard deviations a load may be stronger than i
 class KalmanDispatch(Dispatcher):
     """Estimate each load's response, forecast the setpoint, and solve each round's allocation exactly.
 
-    The total is linear in the responses, so even the total alone reveals them. It explores by Thompson sampling, at
-    `exploration` times the belief's spread. Above `dense_limit` action entries it keeps variances only, which takes
-    O(N) memory. No load is ever charged and discharged at once.
+    The total is linear in the responses, so even the total alone reveals them. Under a penalty it picks loads by
+    Thompson sampling, at `exploration` times the belief's spread. Above `dense_limit` action entries it keeps variances
+    only, which takes O(N) memory. No load is ever charged and discharged at once.
 
     >>> from setpoint_gym.benchmarks import evaluate, loss_reduction
     >>> loss_reduction(evaluate("SetpointTCL-bandit-v0", KalmanDispatch, seeds=3)) > 0.997
@@ -49,7 +49,8 @@ class KalmanDispatch(Dispatcher):
         check_number("exploration", exploration, least=0)
         check_count("dense_limit", dense_limit, least=0)
         self._linear, self._dense_limit = not task.traits.overrides_signal, dense_limit
-        self.exploration = exploration if self._linear else 0
+        picks_loads = self._linear and (self.mean_weight or self.sparsity_weight)  # with no penalty, it uses them all
+        self.exploration = exploration if picks_loads else 0
         self._normal = random_blocks(self.rngs, "standard_normal", self.size)
 
     def start(self, obs: Observation, info: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from setpoint_gym.agents.kalman.covariance import Covariance
 from setpoint_gym.checks import Array
-from setpoint_gym.compiled import compiled
+from setpoint_gym.compiled import compiled, compiled_with
 
 # Standard deviations, as shares of the nominal response.
 PRIOR_SPREAD = 0.3
@@ -17,6 +17,17 @@ EARLY_ROUNDS = 10
 NOISE_MEMORY = 0.995
 SURPRISE = 16.0  # a squared standard score beyond which the loads are taken to have changed
 OWN_SHARE = 0.1  # of such a change is put down to single loads
+
+# How a total compares with the belief. All of it is 0 for a row whose signal is 0.
+_INNOVATION = np.dtype(
+    [
+        ("size", float),  # ‖μ‖²
+        ("sign", float),  # of Σμ
+        ("predicted", float),
+        ("error", float),
+        ("variance", float),  # of the error, without the loads' noise
+    ]
+)
 
 
 class DiagonalBelief:
@@ -60,39 +71,26 @@ class DiagonalBelief:
 
     def observe_total(self, signal: Array, total: Array, meter_variance: float = 0.0) -> None:
         """Take in total (batch, 1) = (c + w)ᵀ·signal + the meter's error. A row whose signal is 0 learns nothing."""
-        size = np.vecdot(signal, signal)[:, None]
-        if not (active := size > 1e-12).any():
+        if not signal.any():
             return
-        size = np.where(active, size, 1)
-        predicted = active * np.vecdot(self.mean, signal)[:, None]
-        error = active * total - predicted
-        shared = self._times(signal)
-        uncertain = self._variance_without_noise(signal, shared, predicted) + meter_variance
-        expected = uncertain + self.noise * size
-        self._learn_noise(
-            (np.minimum(error**2, SURPRISE * expected) - uncertain) / size, active * (size / expected) ** 2
-        )
-
-        # Errors that keep their sign are a change, not noise. The weights give `_bias` unit variance.
-        self._bias = 0.8 * self._bias + 0.6 * np.sign(signal.sum(axis=1, keepdims=True)) * error / np.sqrt(expected)
-        if (changed := active & (self._bias**2 > SURPRISE)).any():
-            squares = signal**2
+        shared, innovations = self._innovations(signal, total, meter_variance)
+        self._learn_noise(*_weigh_errors(innovations, self.noise, self._bias))
+        if (changed := self._bias**2 > SURPRISE).any():
+            error, predicted, squares = innovations["error"][:, None], innovations["predicted"][:, None], signal**2
             self._widen(
                 OWN_SHARE * changed * error**2 * squares / np.maximum(np.vecdot(squares, squares)[:, None], 1e-30)
             )
             self._common += changed * error**2 / (predicted**2 + error**2 + 1e-30)
             self._bias *= ~changed
-            shared = self._times(signal)
-            uncertain = self._variance_without_noise(signal, shared, predicted) + meter_variance
-        expected, common = uncertain + self.noise * size, self._common * predicted
-        _correct_mean(self.mean, shared, common, self._like_those_in_use(signal), error / expected)
-        self._common -= common**2 / expected
-        scale = expected**-0.5
+            shared, innovations = self._innovations(signal, total, meter_variance)
+        scale = _correct_mean(self.mean, self._common, innovations, self.noise, shared, self._like_those_in_use(signal))
         self._narrow(scale * shared, scale * signal)
 
-    def _variance_without_noise(self, signal: Array, shared: Array, predicted: Array) -> Array:
-        """Return the variance of the total that comes from not knowing the responses."""
-        return np.vecdot(shared, signal)[:, None] + self._common * predicted**2
+    def _innovations(self, signal: Array, total: Array, meter_variance: float) -> tuple[Array, Array]:
+        """Return each entry's covariance with the total, and a record of `_INNOVATION` for each row."""
+        shared, innovations = self._times(signal), np.zeros(len(signal), _INNOVATION)
+        _compare(signal, total, float(meter_variance), self.mean, shared, self._common, innovations)
+        return shared, innovations
 
     def _like_those_in_use(self, signal: Array) -> Array:
         """Return the unmetered entries of the sides in use. That the batteries are empty says nothing of charging."""
@@ -171,13 +169,55 @@ def _correct_in_turn(mean: Array, covariance: Array, readings: Array, read: Arra
                     covariance[row, j, k] -= factor[j] * factor[k]
 
 
+@compiled_with(fastmath={"reassoc"})
+def _compare(
+    signal: Array, total: Array, meter_variance: float, mean: Array, shared: Array, common: Array, innovations: Array
+) -> None:
+    for row in range(len(signal)):
+        size = net = predicted = variance = 0.0
+        for i in range(signal.shape[1]):
+            size += signal[row, i] ** 2
+            net += signal[row, i]
+            predicted += mean[row, i] * signal[row, i]
+            variance += shared[row, i] * signal[row, i]
+        if size > 1e-12:
+            each = innovations[row]
+            each.size, each.sign, each.predicted, each.error = size, np.sign(net), predicted, total[row, 0] - predicted
+            each.variance = variance + common[row, 0] * predicted**2 + meter_variance
+
+
 @compiled
-def _correct_mean(mean: Array, shared: Array, common: Array, in_common: Array, step: Array) -> None:
-    """Move each entry by its covariance with the total, which includes the common factor's where `in_common`."""
-    for row in range(len(mean)):
-        row_common, row_step = common[row, 0], step[row, 0]
-        for i in range(mean.shape[1]):
-            mean[row, i] += (shared[row, i] + row_common * in_common[row, i] * mean[row, i]) * row_step
+def _weigh_errors(innovations: Array, noise: Array, bias: Array) -> tuple[Array, Array]:
+    """Add each error to `bias`. Return the estimate of σ² that it gives, and that estimate's weight."""
+    estimates, weights = np.zeros_like(noise), np.zeros_like(noise)
+    for row, each in enumerate(innovations):
+        if each.size > 0:
+            expected = each.variance + noise[row, 0] * each.size
+            estimates[row, 0] = (min(each.error**2, SURPRISE * expected) - each.variance) / each.size
+            weights[row, 0] = (each.size / expected) ** 2
+            # Errors that keep their sign are a change, not noise. These weights give the bias unit variance.
+            bias[row, 0] = 0.8 * bias[row, 0] + 0.6 * each.sign * each.error / np.sqrt(expected)
+    return estimates, weights
+
+
+@compiled
+def _correct_mean(
+    mean: Array, common: Array, innovations: Array, noise: Array, shared: Array, in_common: Array
+) -> Array:
+    """Move each entry by its covariance with the total, which includes the common factor's where `in_common`.
+
+    Return 1 over the standard deviation of each row's error, or 0 for a row that learns nothing.
+    """
+    scale = np.zeros_like(noise)
+    for row, each in enumerate(innovations):
+        if each.size > 0:
+            expected, with_common = each.variance + noise[row, 0] * each.size, common[row, 0] * each.predicted
+            step = each.error / expected
+            for i in range(mean.shape[1]):
+                mean[row, i] += (shared[row, i] + with_common * in_common[row, i] * mean[row, i]) * step
+            common[row, 0] -= with_common**2 / expected
+            scale[row, 0] = 1 / np.sqrt(expected)
+    return scale
 
 
 @compiled

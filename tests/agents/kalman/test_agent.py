@@ -139,3 +139,8 @@ def test_a_missing_reading_does_not_cost_the_others():
         truth, obs["response"][0] = obs["response"].copy(), np.nan
         agent.update(obs, reward)
     assert agent.belief.mean[0] == pytest.approx(truth, rel=0.02)  # the total reveals the one that is missing
+
+
+def test_it_explores_only_where_a_penalty_makes_it_pick_loads():
+    tasks = [gym.make("SetpointTCL-bandit-v0", **each) for each in ({}, {"sparsity_weight": 1}, {"mean_weight": 1})]
+    assert [KalmanDispatch(each).exploration for each in tasks] == [0, 0.4, 0.4]
