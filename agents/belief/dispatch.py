@@ -29,7 +29,7 @@ PERSISTENCE = 0.006  # a reward for keeping a signal, or following the need, whe
 RISK = 2.0  # the factor on the variance of a unit's power, which needs no price
 # A tank's heat is also its reserve against the next draw. It has no lockout to hold its switching down, and a switch
 # that goes wrong can be taken back at once.
-TANK_NEED, TANK_WEAR, TANK_RISK = 0.35, 0.08, 1.0
+TANK_FACTORS = 0.35, 0.08, 1.0  # in place of NEED, WEAR and RISK
 
 
 def dispatch(
@@ -41,26 +41,43 @@ def dispatch(
     """
     run, (if_stop, if_run) = held > 0, prediction.change_kw
     lacking_kw = AIM * wanted_kw - base_kw - np.where(run[:, None], if_run, if_stop).sum(axis=2)
-    effect_kw = if_run - if_stop
-    rounds = np.maximum(effect_kw.any(axis=2).sum(axis=1, keepdims=True), 1)  # in which the choice can show
-    price_kw = capacity_kw / max(task.n_loads / 100, 1)
-    costs = rounds * run_costs(task, prediction, effect_kw.sum(axis=1) / rounds, price_kw, held)
-    _flip_while_it_pays(effect_kw, costs.astype(np.float32), lacking_kw, -(-task.n_loads // GROUP), run)
+    effect_kw, price_kw = if_run - if_stop, capacity_kw[:, 0] / max(task.n_loads / 100, 1)
+    factors = TANK_FACTORS if device_facts(task).is_water_heater else (NEED, WEAR, RISK)
+    unit_kw = sum(task.nominal_range_kw) / task.n_loads
+    costs = run_costs(prediction, effect_kw, held, price_kw, unit_kw, task.step_seconds / 60, factors)
+    _flip_while_it_pays(effect_kw, costs, lacking_kw, -(-task.n_loads // GROUP), run)
     return run
 
 
-def run_costs(task: Task, prediction: Prediction, effect_kw: Array, price_kw: Array, held: Array) -> Array:
+@compiled_with(fastmath=True)
+def run_costs(
+    prediction: Prediction,
+    effect_kw: Array,
+    held: Array,
+    price_kw: Array,
+    unit_kw: float,
+    round_minutes: float,
+    factors: tuple[float, float, float],
+) -> Array:
     """Return what it costs to tell each unit to run rather than to stop, (batch, N). `effect_kw` is what that adds."""
-    slow, quick, lockout, delay = prediction.means
-    is_tank = device_facts(task).is_water_heater
-    need_price, wear, risk = (TANK_NEED, TANK_WEAR, TANK_RISK) if is_tank else (NEED, WEAR, RISK)
-    need = (SLOW_WEIGHT * slow + quick).clip(-3, 3)
-    lead = (delay.mean(axis=1, keepdims=True) - delay).clip(-1, 1)
-    per_switch = np.maximum(LOCKOUT_PER_MINUTE * lockout * task.step_seconds / 60 + PROMPTNESS * lead, wear)
-    strain = per_switch * prediction.switches + COMFORT * prediction.overshoot
-    unit_kw = sum(task.nominal_range_kw) / task.n_loads
-    priced_kw = unit_kw * (strain[RUN] - strain[STOP] - PERSISTENCE * (held + need)) - need_price * need * effect_kw
-    return price_kw * priced_kw + risk * (prediction.variance[RUN] - prediction.variance[STOP]).mean(axis=1)
+    (need_price, wear, risk), (batch, horizon, n_units) = factors, effect_kw.shape
+    _, variance, switches, overshoot, means = prediction
+    costs = np.empty((batch, n_units), np.float32)
+    for row in range(batch):
+        rounds = max(sum([effect_kw[row, ahead].any() for ahead in range(horizon)]), 1)  # in which the choice can show
+        slow, quick, lockout, delay = means[0, row], means[1, row], means[2, row], means[3, row]
+        mean_delay = delay.mean()
+        for i in range(n_units):
+            need, lead = min(max(SLOW_WEIGHT * slow[i] + quick[i], -3), 3), min(max(mean_delay - delay[i], -1), 1)
+            per_switch = max(LOCKOUT_PER_MINUTE * lockout[i] * round_minutes + PROMPTNESS * lead, wear)
+            strain = per_switch * (switches[RUN, row, i] - switches[STOP, row, i])
+            strain += COMFORT * (overshoot[RUN, row, i] - overshoot[STOP, row, i])
+            cost = price_kw[row] * rounds * unit_kw * (strain - PERSISTENCE * (held[row, i] + need))
+            for ahead in range(horizon):
+                cost -= price_kw[row] * need_price * need * effect_kw[row, ahead, i]
+                cost += risk * rounds / horizon * (variance[RUN, row, ahead, i] - variance[STOP, row, ahead, i])
+            costs[row, i] = cost
+    return costs
 
 
 @compiled_with(fastmath=True)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from setpoint_gym.agents.belief import physics, prior
-from setpoint_gym.agents.belief.particles import BLOCK, CONSTANTS, TABLE, WIDTH, resample
+from setpoint_gym.agents.belief.particles import BLOCK, CONSTANTS, WIDTH, resample
 from setpoint_gym.agents.belief.physics import Prediction
 from setpoint_gym.agents.belief.process_noise import draw_noise
 from setpoint_gym.agents.belief.readings import Readings
@@ -77,8 +77,8 @@ class ParticleFilter:
         physics.look_ahead(self.particles, self.model, self._sent(), options, prediction, WIDTH)
         seconds = (self._unplayed[:, None] + 1 + np.arange(rounds)) * self._task.step_seconds
         fading_seconds = TANK_FADING_SECONDS if device_facts(self._task).is_water_heater else FADING_SECONDS
-        faded_kw = -np.expm1(-seconds / fading_seconds) * self.total.unexplained_kw[:, None]
-        return self.total.kw[:, None] - faded_kw, prediction
+        faded_kw = -np.expm1(-seconds / fading_seconds) * self.total.state["unexplained_kw"][:, None]
+        return self.total.state["kw"][:, None] - faded_kw, prediction
 
     def observe(self, signal: Array, obs: Observation) -> None:
         """Take in the round just played: the signals that went out in it, and the report that came."""
@@ -96,7 +96,7 @@ class ParticleFilter:
         if self._task.n_metered:
             self.readings.observe(self.particles, rounds, usable, obs)
         self._duty_shift = self.total.observe(self.particles, rounds, usable, delivered_kw)
-        resample(self.particles.view(TABLE), uniform[1], self._normal, self._delays, WIDTH)
+        resample(self.particles, uniform[1], self._normal, self._delays, WIDTH)
 
     def _settle(self) -> None:
         """Let the thermostats find their own cycles, with no signal."""

@@ -56,29 +56,36 @@ ON, WAS_ON, WEIGHT = (FIELDS.index(name) for name in ("on", "was_on", "weight"))
 
 
 @compiled_with(fastmath=True)
-def draw_sample(tables: Any, ends: Array, picks: Array, sample: Any) -> None:
-    """Fill the table `sample` with one unit's particles, in proportion to their weights. The arrays are for `_pick`."""
-    _pick(tables, 0.5, ends, picks)
-    for j in range(WIDTH):
-        source, k = tables[picks[j] // np.uint32(WIDTH)], picks[j] % np.uint32(WIDTH)
-        for field in range(WAS_ON):
-            sample.cells[field, j] = source.cells[field, k]
-        sample.cells[WAS_ON, j] = sample.cells[ON, j]
+def draw_sample(tables: Array, least_size: float, picks: Array, sample: Array, width: int) -> None:
+    """Make `sample[0]` one block that stands for a unit's whole set, with changes counted from now.
+
+    The first block serves, which is much the fastest way, unless its effective size is below `least_size`.
+    """
+    sample[0] = tables[0]
+    weights, size = _effective_size(sample[:1], width)
+    if size < least_size:
+        _pick(tables, 0.5, picks)
+        for j in range(WIDTH):
+            source, k = tables[picks[j] // WIDTH], picks[j] % WIDTH
+            for field in range(N_FIELDS):
+                sample[0].cells[field, j] = source.cells[field, k] if field != WEIGHT else weights / WIDTH
+    for k in range(width):
+        sample[0].cells[WAS_ON, k] = sample[0].cells[ON, k]
+        sample[0].cells[WEIGHT, k] /= weights
 
 
 @compiled_with(fastmath=True)
-def resample(tables: Array, uniform: Array, normal: Array, delays: Array, width: int) -> None:
+def resample(particles: Array, uniform: Array, normal: Array, delays: Array, width: int) -> None:
     """Resample the sets in which few particles hold the weight. `normal` and `delays` are pools of random values."""
-    batch, n_units, blocks = tables.shape
+    tables, (batch, n_units, blocks) = particles.view(TABLE), particles.shape
     count = blocks * WIDTH
-    ends, picks = np.empty(count, np.float32), np.empty(count + 1, np.uint32)
-    fresh = np.empty((N_FIELDS, count), np.float32)
+    picks, fresh = np.empty(count + 1, np.uint32), np.empty((N_FIELDS, count), np.float32)
     for row in range(batch):
         for unit in range(n_units):
             own, offset = tables[row, unit], uniform[row, unit]
-            if _effective_size(own, width) >= LEAST_EFFECTIVE_SHARE * count:
+            if _effective_size(own, width)[1] >= LEAST_EFFECTIVE_SHARE * count:
                 continue
-            _pick(own, offset, ends, picks)
+            _pick(own, offset, picks)
             for j in range(count):
                 source, k = own[picks[j] // WIDTH], picks[j] % WIDTH
                 for field in range(N_FIELDS):
@@ -95,34 +102,34 @@ def resample(tables: Array, uniform: Array, normal: Array, delays: Array, width:
 
 
 @compiled_with(fastmath=True)
-def _effective_size(blocks: Any, width: int) -> np.float32:
-    squares = np.float32(0)
+def _effective_size(blocks: Any, width: int) -> tuple[np.float32, np.float32]:
+    """Return the sum of the weights, and how many particles of equal weight they are worth."""
+    weights = squares = np.float32(0)
     for b in range(len(blocks)):
         for k in range(width):
+            weights += blocks[b].cells[WEIGHT, k]
             squares += blocks[b].cells[WEIGHT, k] ** 2
-    return np.float32(1) / squares
+    return weights, weights * weights / squares
 
 
 @compiled_with(fastmath=True)
-def _pick(blocks: Any, offset: float, ends: Array, picks: Array) -> None:
+def _pick(blocks: Any, offset: float, picks: Array) -> None:
     """Systematic resampling: lay the weights end to end, and pick the particles under an evenly spaced comb.
 
-    Each particle marks the first tooth beyond its end, and a tooth then belongs to the particle after the last mark.
-    That needs no branch. The last entry of `picks` takes the marks beyond the comb.
+    Each particle marks the first tooth beyond its own weight, and a tooth then belongs to the particle after the last
+    mark. That needs no branch. The last entry of `picks` takes the marks beyond the comb.
     """
-    teeth, reached = np.float32(len(picks) - 1), np.float32(0)
-    for b in range(len(blocks)):
-        for k in range(WIDTH):
-            reached += blocks[b].cells[WEIGHT, k]
-            ends[np.uint32(b * WIDTH + k)] = reached
+    teeth, reached = np.float32(len(picks) - 1), np.float32(offset)
     for tooth in range(len(picks)):
         picks[tooth] = 0
-    for i in range(len(ends)):
-        picks[np.uint32(min(np.float32(offset) + ends[i] * (teeth / reached), teeth))] = i + 1
-    last = np.uint32(0)
+    for b in range(len(blocks)):
+        for k in range(WIDTH):
+            reached += blocks[b].cells[WEIGHT, k] * teeth
+            picks[np.uint32(min(reached, teeth))] = b * WIDTH + k + 1
+    last = 0
     for tooth in range(len(picks)):
         last = max(last, picks[tooth])
-        picks[tooth] = min(last, np.uint32(len(ends) - 1))
+        picks[tooth] = min(last, len(blocks) * WIDTH - 1)
 
 
 @compiled_with(fastmath=True)

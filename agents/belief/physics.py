@@ -18,11 +18,12 @@ from setpoint_gym.agents.belief.process_noise import BLOCKS
 from setpoint_gym.checks import Array
 from setpoint_gym.compiled import compiled, compiled_with
 
-ZERO, HALF, ONE, SHARE = np.float32(0), np.float32(0.5), np.float32(1), np.float32(1 / WIDTH)
+ZERO, HALF, ONE = np.float32(0), np.float32(0.5), np.float32(1)
 THIRD = np.float32(1 / 3)  # a tank sheds below minus this signal, and loads up above it
 # In units of the band. An overshoot counts only up to FAR_OUT: in a narrow band every run ends beyond that, and a
 # higher cost would keep the whole fleet from running.
 NEAR_EDGE, FAR_OUT = np.float32(0.7), np.float32(1.1)
+NOISE_SETS = 8  # each unit has its own filter, so units can share their noise, which then stays in the cache
 STOP, RUN = 0, 1
 MEANS = ("slow / band", "quick / band", "lockout", "delay")
 
@@ -45,8 +46,8 @@ class Model(NamedTuple):
     leak: np.float32
     longest_delay: int
     noise: Array
-    sampled_blocks: int = 1
-    """From how many of a unit's blocks the sample that looks ahead is drawn. Reading more would cost much time."""
+    least_sample: float = WIDTH / 3
+    """The effective size that a unit's first block needs to look ahead for the whole set. See `draw_sample`."""
     thermostat: Thermostat | None = None
 
 
@@ -85,7 +86,7 @@ def advance(
         shift = np.float32(duty_shift[row] / max(rounds[row], 1))
         for unit in range(n_units):
             _recall(sent.ring, sent.newest, row, unit, model.longest_delay + sent.unplayed[row], signals)
-            place = int(uniform[row, unit] * len(noise))
+            place = int(uniform[row, unit % NOISE_SETS] * len(noise))
             for now in range(model.longest_delay, model.longest_delay + rounds[row]):
                 for b in range(blocks):
                     place = place + 1 if place + 1 < len(noise) else 0
@@ -97,13 +98,12 @@ def look_ahead(particles: Array, model: Model, sent: Sent, options: Array, predi
     """Bring a sample of each unit's particles to the present, and play on with each of its signals in `options`."""
     rounds, longest, noise = prediction.change_kw.shape[2], model.longest_delay, model.noise
     signals, futures = np.empty(len(sent.ring) + rounds, np.float32), np.zeros(2, particles.dtype)
-    tables, sample = particles.view(TABLE), futures.view(TABLE)[STOP]
-    ends, picks = np.empty(model.sampled_blocks * WIDTH, np.float32), np.empty(WIDTH + 1, np.uint32)
+    tables, sample, picks = particles.view(TABLE), futures.view(TABLE), np.empty(WIDTH + 1, np.uint32)
     for row in range(len(particles)):
         coming = longest + sent.unplayed[row]
         for unit in range(particles.shape[1]):
-            draw_sample(tables[row, unit, : model.sampled_blocks], ends, picks, sample)
-            first = 7 * (unit % 8)  # any noise will do, if both options have the same, and a little stays in the cache
+            draw_sample(tables[row, unit], model.least_sample, picks, sample, width)
+            first = 7 * (unit % NOISE_SETS)  # any noise will do, if both options have the same
             _recall(sent.ring, sent.newest, row, unit, coming, signals)
             for now in range(longest, coming):
                 _play(futures[STOP], noise[(first + now) % BLOCKS], signals, now, model, ZERO, width)
@@ -189,8 +189,8 @@ def _step(
         block.slow[k], block.quick[k] = slow - on * fall, quick - on * settling * jump
         block.duty[k], block.opted_out[k] = duty, opted_out
         change = block.kw[k] * (on - block.was_on[k])
-        total, squares = total + change, squares + change * change
-    return SHARE * total, SHARE * (squares - SHARE * total * total)
+        total, squares = total + block.weight[k] * change, squares + block.weight[k] * change * change
+    return total, squares - total * total
 
 
 @compiled_with(fastmath=True)
@@ -228,11 +228,11 @@ def _calls(
 def _means(block: Any) -> tuple[np.float32, ...]:
     slow = quick = lockout = delay = ZERO
     for k in range(WIDTH):
-        slow += block.slow[k] / block.band[k]
-        quick += block.quick[k] / block.band[k]
-        lockout += block.lockout[k]
-        delay += block.delay[k]
-    return SHARE * slow, SHARE * quick, SHARE * lockout, SHARE * delay
+        slow += block.weight[k] * block.slow[k] / block.band[k]
+        quick += block.weight[k] * block.quick[k] / block.band[k]
+        lockout += block.weight[k] * block.lockout[k]
+        delay += block.weight[k] * block.delay[k]
+    return slow, quick, lockout, delay
 
 
 @compiled_with(fastmath=True)
@@ -240,11 +240,12 @@ def _strain(block: Any, rounds: np.float32) -> tuple[np.float32, np.float32]:
     """Return `Prediction.switches` and `Prediction.overshoot` for a sample that has played that many rounds ahead."""
     switches = squares = ZERO
     for k in range(WIDTH):
-        switches += np.float32(block.since[k] <= rounds)
+        switches += block.weight[k] * np.float32(block.since[k] <= rounds)
         locked_rounds, push = max(block.lockout[k] - block.since[k], ZERO), block.duty[k] - block.on[k]
         time = locked_rounds * block.settling[k]
         settled = min(time / (ONE + HALF * time), ONE)  # near enough to 1 − exp(−time)
         slow = block.slow[k] + locked_rounds * block.fall[k] * push
         quick = block.quick[k] + settled * (block.jump[k] * push - block.quick[k])
-        squares += min(max(abs(slow + quick) / block.band[k] - NEAR_EDGE, ZERO), FAR_OUT - NEAR_EDGE) ** 2
-    return SHARE * switches, SHARE * squares
+        beyond = min(max(abs(slow + quick) / block.band[k] - NEAR_EDGE, ZERO), FAR_OUT - NEAR_EDGE)
+        squares += block.weight[k] * beyond * beyond
+    return switches, squares

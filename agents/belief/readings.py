@@ -52,7 +52,7 @@ class Readings:
             numbers = np.array([power_kw, degrees if device.mode == "cooling" else -degrees])
             error = device.comfort_band * (MODEL_ERROR + MODEL_ERROR_GROWTH * self.unread_rounds)
             _read_flags(particles, read, flags, self.unread_rounds, self._last_was_read)
-            _read_numbers(particles, particles.view(TABLE), read, numbers, error.astype(np.float32), WIDTH)
+            _read_numbers(particles, read, numbers, error.astype(np.float32), WIDTH)
             self.unread_rounds[read] = 0
         np.copyto(self._last_was_read, read, where=usable[:, None])
 
@@ -95,8 +95,8 @@ def _match(
 
 
 @compiled_with(fastmath=True)
-def _read_numbers(particles: Array, tables: Array, read: Array, numbers: Array, error: Array, width: int) -> None:
-    misses = np.empty(particles.shape[2], _MISSES)
+def _read_numbers(particles: Array, read: Array, numbers: Array, error: Array, width: int) -> None:
+    tables, misses = particles.view(TABLE), np.empty(particles.shape[2], _MISSES)
     for row, unit in np.argwhere(read):
         blocks, own_tables = particles[row, unit], tables[row, unit]
         power_kw, degrees = numbers[0, row, unit], numbers[1, row, unit]

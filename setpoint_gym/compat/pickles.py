@@ -120,7 +120,7 @@ def _name_fields_as_today(particle_filter: Any) -> None:
     particles[[name for name in particles.dtype.names if name != "unsensed"]] = old
     particle_filter.model = model._replace(
         noise=model.noise.view(_today("agents.belief.process_noise.NOISE")),
-        sampled_blocks=particle_filter.particles.shape[2],  # one block was no fair sample
+        least_sample=np.inf,  # one block was no fair sample
     )
 
 
@@ -131,6 +131,14 @@ def _hand_over_task(agent: Any) -> None:
 
 def _pass_nan_to_our_agents(controller: Any) -> None:
     controller._measurements.agent_takes_nan = type(controller.agent) in _today("agents.built_in.AGENTS").values()
+
+
+def _gather_the_total(total: Any) -> None:
+    """Each field of its state was an attribute."""
+    old = {name.lstrip("_"): value for name, value in vars(total).items()}
+    total.__dict__ = vars(type(total)(old["task"], 1))
+    for name in total.state.dtype.names:
+        total.state[name] = old[name]
 
 
 def _widened(values: Any, n_loads: int) -> Any:
@@ -175,6 +183,7 @@ CONVERSIONS: dict[str, Callable[[Any], None]] = {
     "DelayedFeedback": _name_the_memos,
     "ParticleFilter": _name_fields_as_today,
     "Controller": _pass_nan_to_our_agents,
+    "Total": _gather_the_total,
     "Readings": _date_readings_by_unit,
     "SwitchStack": _count_moves_by_load,
     "ChargeStack": _keep_every_port,
