@@ -7,6 +7,7 @@ from setpoint_gym.agents.belief.particles import WIDTH
 from setpoint_gym.agents.estimation.nominal import Nominal
 from setpoint_gym.agents.stack.unit_model import LEAST_DUTY, unit_ranges
 from setpoint_gym.checks import Array
+from setpoint_gym.compiled import compiled
 from setpoint_gym.device_facts import derating, device_facts
 from setpoint_gym.task import Task
 from setpoint_gym.world import Observation
@@ -111,23 +112,28 @@ class Conditions:
             self._follow_weather(particles, obs)
         elif "baseline_kw" in obs:
             mean_duty = np.maximum(nominal.down_kw / (nominal.up_kw + nominal.down_kw), LEAST_DUTY)
-            particles["duty"] *= _for_each_row(mean_duty / self._mean_duty)
+            particles["duty"] *= (mean_duty / self._mean_duty).astype(np.float32)[..., None, None]
             self._mean_duty = mean_duty
 
     def _follow_weather(self, particles: Array, obs: Observation) -> None:
         outdoor = obs["outdoor_temperature"].astype(float)
         power, capacity = (derating(self._task, obs, quantity) for quantity in ("power", "capacity"))
-        stronger = _for_each_row(capacity / self._capacity)
-        rise = _for_each_row((outdoor - self._outdoor) * self._duty_per_degree / capacity)
-        particles["kw"] *= _for_each_row(power / self._power)
-        particles["fall"] *= stronger
-        particles["jump"] *= stronger
-        particles["duty"] = particles["duty"] / stronger + particles["exposure"] * rise
+        stronger, rise = capacity / self._capacity, (outdoor - self._outdoor) * self._duty_per_degree / capacity
+        _change(particles, np.hstack(np.broadcast_arrays(power / self._power, stronger, rise), dtype=np.float32))
         self._outdoor, self._power, self._capacity = outdoor, power, capacity
 
 
-def _for_each_row(values: Array | float) -> Array:
-    return np.reshape(values, (-1, 1, 1, 1)).astype(np.float32)
+@compiled
+def _change(particles: Array, changes: Array) -> None:
+    """Each fleet's row of `changes` has the factors on its power and its capacity, and the rise in its mean duty."""
+    for row in range(len(particles)):
+        power, stronger, rise = changes[row]
+        for block in particles[row].flat:
+            for k in range(WIDTH):
+                block.kw[k] *= power
+                block.fall[k] *= stronger
+                block.jump[k] *= stronger
+                block.duty[k] = block.duty[k] / stronger + block.exposure[k] * rise
 
 
 class _Draws:
