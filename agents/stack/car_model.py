@@ -16,15 +16,15 @@ STALE_HOURS = 0.25  # a car may come or go, so a port that has not been read for
 
 
 class Cars:
-    """The ports that have been read lately, which `known` marks. All arrays are (batch, N).
+    """The ports with meters, which are the last ones. All arrays are (batch, metered).
 
-    They are 0 for any other port, as for an empty one.
+    They are 0 for an empty port, and for one that is not `known` because it has not been read lately.
     """
 
     def __init__(self, task: Task, batch: int) -> None:
-        self._hours, shape = task.step_seconds / 3600, (batch, task.n_loads)
-        self.plan_kw, self.charge, self.laxity_hours, self.locked = np.zeros((4, *shape))
-        self._unread_hours = np.full(shape, np.inf)
+        self._hours, shape = task.step_seconds / 3600, (batch, task.n_metered)
+        self.plan_kw, self.charge, self.laxity_hours, self.locked = np.zeros((4, *shape), np.float32)
+        self._unread_hours = np.full(shape, np.inf, np.float32)
         self._most_kw, self._discharge_kw, self._least_kw, capacity_kwh = (
             self._middle(task, name) for name in ("charge_kw", "discharge_kw", "min_charge_kw", "capacity_kwh")
         )
@@ -38,8 +38,9 @@ class Cars:
         """Take in the rows that are `usable`. Return which ports were read, and their kW above their plans."""
         read, (power_kw, *readings) = loads_read(self.charge.shape[1], obs, usable, ("load_power", *READINGS))
         self._unread_hours = np.where(read, 0, self._unread_hours + self._hours)
+        replaced = read | ~self.known
         for own, values in zip((self.plan_kw, self.charge, self.laxity_hours, self.locked), readings, strict=True):
-            np.copyto(own, values, where=read | ~self.known)
+            np.copyto(own, values, where=replaced)
         return read, power_kw - self.plan_kw
 
     @property
@@ -51,7 +52,7 @@ class Cars:
         up_kw, down_kw, highest_kw = self._room_kw()
         # With no signal, a car that is almost full falls short of its plan, and one with no time to spare exceeds it.
         natural_kw = np.where(self.locked > 0, highest_kw, np.minimum(highest_kw, 0))
-        wanted_kw = target_kw - natural_kw.sum(axis=1, keepdims=True)
+        wanted_kw = target_kw.astype(np.float32) - natural_kw.sum(axis=1, keepdims=True)
         raising = wanted_kw > 0
 
         can_pause = self.laxity_hours > 2 * self._hours
@@ -101,4 +102,4 @@ class Cars:
 
     def _middle(self, task: Task, name: str) -> Array:
         ends = task.load_ranges.get(name, [np.full(task.n_loads, getattr(device_facts(task), name))])
-        return np.mean(ends, axis=0)
+        return np.mean(ends, axis=0)[-task.n_metered :].astype(np.float32)

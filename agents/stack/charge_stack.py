@@ -33,7 +33,7 @@ class ChargeStack:
         self._task, self._round, self._signal_step = task, 0, signal_step
         self.tracker = Tracker(task, batch, MOVES, MEMORY_ROUNDS, least_gain=LEAST_GAIN)
         self._cars = Cars(task, batch) if "laxity" in task.observation_space.spaces else None
-        self._metered = MeteredMoves(self.tracker, (batch, task.n_loads if self._cars else 0))
+        self._metered = MeteredMoves(self.tracker, (batch, task.n_metered))
         self._metered_share: Array | float = 0.0  # of the loads, (batch, 1)
         self._range_kw = np.array(task.nominal_range_kw)  # of the whole fleet, up and down
         self._shared_kw = np.zeros((batch, 2))  # what the last shared signal stood for, up and down
@@ -51,7 +51,7 @@ class ChargeStack:
 
         cars_kw = np.zeros_like(wanted_kw)
         if self._cars:
-            car_signals = in_steps(self._cars.dispatch(self._metered_share * wanted_kw), self._signal_step, self._task)
+            car_signals = in_steps(self._cars.dispatch(self._metered_share * wanted_kw), self._signal_step)
             self._cars_kw = self._cars.expect(car_signals)
             cars_kw = self._cars_kw.sum(axis=1, keepdims=True)
         rest_kw, reach_kw = wanted_kw - cars_kw, np.maximum(gains * nominal_kw, 1e-9)
@@ -61,18 +61,22 @@ class ChargeStack:
         self._moves_kw = np.column_stack([self._metered.move_to(cars_kw), shared_kw - self._shared_kw])
         self._shared_kw = shared_kw
         box = self._task.action_space
-        signal = in_steps(self._spread(level.astype(np.float32)).clip(box.low, box.high), self._signal_step, self._task)
-        return np.where(self._cars.known, car_signals, signal) if self._cars else signal
+        signal = in_steps(self._spread(level.astype(np.float32)).clip(box.low, box.high), self._signal_step)
+        if self._cars:
+            np.copyto(signal[:, -self._task.n_metered :], car_signals, where=self._cars.known)
+        return signal
 
     def recount(self, signal: Array) -> None:
         """Count on these signals in place of the ones just dispatched."""
-        shared = signal * ~self._cars.known if self._cars else signal
+        shared, metered = signal.copy(), np.s_[:, -self._task.n_metered :]
+        if self._cars:
+            shared[metered] *= ~self._cars.known
         levels = np.column_stack([np.maximum(shared, 0).sum(axis=1), np.minimum(shared, 0).sum(axis=1)])
         shared_kw = levels / self._task.n_loads * self._range_kw
         self._moves_kw[:, SHARED] += shared_kw - self._shared_kw
         self._shared_kw = shared_kw
         if self._cars:
-            self._cars_kw = self._cars.expect(signal)
+            self._cars_kw = self._cars.expect(signal[metered])
             self._moves_kw[:, :1] = self._metered.move_to(self._cars_kw.sum(axis=1, keepdims=True))
 
     def _spread(self, level: Array) -> Array:
@@ -96,12 +100,13 @@ class ChargeStack:
             return
         self._metered.send(self._cars_kw)
         self._cars.advance()
-        shared = ~self._cars.known
+        known = self._cars.known
         read, measured_kw = self._cars.read(obs, report.usable)
         self._metered.read(measured_kw, read, report)
         # A port that is read takes its part of the shared signal's effect with it, and that is no move.
-        self._shared_kw *= (shared & ~read).sum(axis=1, keepdims=True) / np.maximum(shared.sum(1, keepdims=True), 1)
-        self._metered_share = self._cars.known.mean(axis=1, keepdims=True)
+        n_shared = self._task.n_loads - known.sum(axis=1, keepdims=True)
+        self._shared_kw *= 1 - (read & ~known).sum(axis=1, keepdims=True) / np.maximum(n_shared, 1)
+        self._metered_share = self._cars.known.sum(axis=1, keepdims=True) / self._task.n_loads
 
 
 def places_in_turn(task: Task, round_: int) -> Array:
@@ -110,9 +115,9 @@ def places_in_turn(task: Task, round_: int) -> Array:
     return ((np.arange(task.n_loads, dtype=np.float32) + 0.5) / task.n_loads + turns % 1) % 1
 
 
-def in_steps(signal: Array, step: float | None, task: Task) -> Array:
+def in_steps(signal: Array, step: float | None) -> Array:
     """Round each signal up or down to a step. Each load has its own threshold, so the mean stays as it was."""
     if not step:
         return signal
-    thresholds = (0.5 + GOLDEN_RATIO * np.arange(task.action_space.shape[0])) % 1
+    thresholds = (0.5 + GOLDEN_RATIO * np.arange(signal.shape[1])) % 1
     return (step * np.floor(signal / step + thresholds)).clip(-1, 1)

@@ -17,7 +17,7 @@ class MeteredMoves:
     def __init__(self, tracker: Tracker, shape: tuple[int, int]) -> None:
         self._tracker, self._sent = tracker, History(tracker.depth, shape, np.float32)
         # `_doubted` is the share of a change since a load's last reading that the tracker left out.
-        self._unsent_kw, self._doubted = np.zeros((2, *shape))
+        self._unsent_kw, self._doubted = np.zeros((2, *shape), np.float32)
 
     def move_to(self, total_kw: Array | float) -> Array:
         """Return the move that stands for these loads coming to draw `total_kw` together, (batch, 1)."""
@@ -35,7 +35,7 @@ class MeteredMoves:
     def read(self, measured_kw: Array, read: Array, report: Report) -> None:
         """Take in what the loads that were `read` drew in the round of the report, (batch, N)."""
         surprise_kw = read * (measured_kw - self._tracker.as_received(self._sent, report) - self._unsent_kw)
-        self._unsent_kw = self._unsent_kw + surprise_kw
+        self._unsent_kw += surprise_kw
         if self._tracker.noise_share:
             doubted = self._doubted * np.where(report.usable, 1 - self._tracker.filter_gain, 1)
             self._tracker.add_to_level((doubted * surprise_kw).sum(axis=1, keepdims=True))

@@ -54,9 +54,8 @@ class WakingStack:
         asleep = self._asleep_after(paused)
         rest_kw = (wanted_kw + asleep * pause_kw) / np.maximum(1 - asleep, 1e-6)
         level = (rest_kw / np.where(rest_kw > 0, up_kw, down_kw)).clip(-deepest, 1)
-        self._signal = np.where(
-            places_in_turn(task, self._round) < paused, -1, in_steps(level, self._signal_step, task)
-        )
+        charging = in_steps(level.repeat(task.n_loads, axis=1), self._signal_step)
+        self._signal = np.where(places_in_turn(task, self._round) < paused, -1, charging)
         return self._signal
 
     def recount(self, signal: Array) -> None:

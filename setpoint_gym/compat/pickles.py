@@ -92,6 +92,9 @@ ADDED_ATTRIBUTES: dict[str, Any] = {
     "UnitModel.unsensed": np.zeros(1, np.float32),
     "UnitModel._sensor_rate": 1.0,
     "Cars._power_kw": 0.0,
+    "Cars._unread_hours": lambda cars: np.zeros_like(cars.charge),
+    "ChargeStack._range_kw": lambda stack: np.array(stack._task.nominal_range_kw),
+    "ChargeStack._cars_kw": lambda stack: stack._cars and stack._cars._power_kw - stack._cars.plan_kw,
     "SwitchStack._first_round": 0,
     "SwitchStack._latest_start": 0,
     "SwitchStack._last_command": lambda stack: stack._command,
@@ -141,11 +144,6 @@ def _gather_the_total(total: Any) -> None:
         total.state[name] = old[name]
 
 
-def _widened(values: Any, n_loads: int) -> Any:
-    """Return the values of the last loads for all loads, with 0 for the others."""
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(n_loads - values.shape[-1], 0)])
-
-
 def _date_readings_by_unit(readings: Any) -> None:
     """All metered units were read together, and they were the last ones."""
     task = readings._task
@@ -154,25 +152,10 @@ def _date_readings_by_unit(readings: Any) -> None:
     readings._last_was_read = metered & readings._last_was_read[:, None]
 
 
-def _count_moves_by_load(stack: Any) -> None:
+def _count_moves_by_load(stack: Any, n_loads: int) -> None:
     """Only the sum over the metered loads was kept. It goes to the last load, which was always one of them."""
-    task, moves = stack._task, stack._metered
-    moves._sent.ring = _widened(moves._sent.ring, task.n_loads).astype(np.float32)
-    moves._unsent_kw = _widened(moves._unsent_kw, task.n_loads)
-
-
-def _keep_every_port(stack: Any) -> None:
-    """Only the metered ports were kept, which were the last ones."""
-    _count_moves_by_load(stack)
-    task, old = stack._task, stack._cars
-    stack._range_kw = np.array(task.nominal_range_kw)
-    if old:
-        stack._cars = cars = type(old)(task, 1)
-        for name in ("plan_kw", "charge", "laxity_hours", "locked"):
-            setattr(cars, name, _widened(getattr(old, name), task.n_loads))
-        cars._unread_hours[:, -old._metered :] = 0
-        cars._power_kw = _widened(old._power_kw + np.zeros_like(old.charge), task.n_loads)
-        stack._cars_kw = cars._power_kw - cars.plan_kw
+    moves, is_last = stack._metered, np.arange(n_loads) == n_loads - 1
+    moves._sent.ring, moves._unsent_kw = moves._sent.ring * is_last, moves._unsent_kw * is_last
 
 
 CONVERSIONS: dict[str, Callable[[Any], None]] = {
@@ -185,8 +168,8 @@ CONVERSIONS: dict[str, Callable[[Any], None]] = {
     "Controller": _pass_nan_to_our_agents,
     "Total": _gather_the_total,
     "Readings": _date_readings_by_unit,
-    "SwitchStack": _count_moves_by_load,
-    "ChargeStack": _keep_every_port,
+    "SwitchStack": lambda stack: _count_moves_by_load(stack, stack._task.n_loads),
+    "ChargeStack": lambda stack: _count_moves_by_load(stack, stack._task.n_metered),
 }
 """A class, and a function that changes its objects in place where no row above can. These come last."""
 
