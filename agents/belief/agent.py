@@ -107,10 +107,7 @@ class BeliefStack(BatchAgent):
         self._amended = False
 
     def _begin(self, obs: Observation) -> None:
-        self._forecaster, self._nominal = (
-            Forecaster(self.task, self.batch),
-            Nominal(self.task, self.batch),
-        )
+        self._forecaster, self._nominal = Forecaster(self.task, self.batch), Nominal(self.task, self.batch)
         self._nominal.follow(obs)
         self.filter.begin(obs, self._nominal)
         self._shedding = Shedding(self.task, self.batch)

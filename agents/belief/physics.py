@@ -29,12 +29,13 @@ MEANS = ("slow / band", "quick / band", "lockout", "delay")
 
 
 class Thermostat(NamedTuple):
-    """An ordinary thermostat. A house's has the first two numbers, and a tank's the others, in kW for one round."""
+    """An ordinary thermostat. A house uses the first two numbers, and a tank the last two."""
 
     sensor_rate: np.float32
     """The share of its distance from the true temperature that the sensor makes up in a round."""
     hysteresis: np.float32
     shed: np.float32
+    """Like the next, it is heat, as the kW that would give it in one round."""
     load_up: np.float32
 
 
@@ -159,13 +160,8 @@ def _step(
     """
     total = squares = ZERO
     for k in range(WIDTH):
-        since, band, fall, jump, settling = (
-            block.since[k],
-            block.band[k],
-            block.fall[k],
-            block.jump[k],
-            block.settling[k],
-        )
+        since, band = block.since[k], block.band[k]
+        fall, jump, settling = block.fall[k], block.jump[k], block.settling[k]
         duty = block.duty[k] + duty_shift * block.exposure[k] + noise.drift[k]
         opted_out = block.opted_out[k] * (ONE - noise.opts_in[k]) + (ONE - block.opted_out[k]) * noise.opts_out[k]
 
