@@ -14,6 +14,7 @@ from setpoint_gym.compat import pickles
 
 FORMAT_1 = Path(__file__).parent / "controller-format-1"
 FORMAT_2 = Path(__file__).parent / "controller-format-2"
+FORMAT_3 = Path(__file__).parent / "controller-format-3"
 
 
 def play(controller, rounds):
@@ -57,3 +58,24 @@ def test_every_row_of_the_migration_names_a_class_of_today():
     assert {row.partition(".")[0] for row in rows} - classes == set()
     for path in pickles.RENAMED_CLASSES.values():
         assert callable(resolve_name(f"setpoint_gym.{path}"))
+
+
+def play_polled(controller, rounds):
+    """As `play`, with readings of the loads that the controller asks for."""
+    log, keys = [], controller.task.reading_keys
+    for round_ in range(rounds):
+        log.append([*controller.act(), *sorted(controller.loads_to_read)])
+        read = np.isin(np.arange(controller.task.n_loads), controller.loads_to_read)
+        readings = {key: np.where(read, 0.0 if key == "locked" else 0.5, np.nan) for key in keys}
+        controller.observe(2 * np.sin(round_ / 3), 1.5 * np.sin((round_ - 1) / 3), **readings)
+    return np.array(log)
+
+
+@pytest.mark.filterwarnings("ignore:this controller was pickled by")
+@pytest.mark.parametrize(
+    "name", ["drift-kalman", "drift-policy-cogd", "thermostats-integral", "thermostats-belief-stack", "waking-cars"]
+)
+def test_a_controller_of_format_3_goes_on_as_it_did(name):
+    """All are on polled ids. Each row of the record holds a round's signals, and then the loads to read."""
+    controller = pickle.loads(lzma.decompress((FORMAT_3 / f"{name}.pickle.xz").read_bytes()))
+    assert play_polled(controller, 5) == pytest.approx(np.loadtxt(FORMAT_3 / f"{name}.txt"), abs=1e-3)

@@ -71,3 +71,22 @@ def test_a_folder_from_a_later_release_is_refused(copy, file, load):
     Path(file).write_text(json.dumps(json.loads(Path(file).read_text()) | {"format": 99}))
     with pytest.raises(ValueError, match=r"has format 99.*upgrade setpoint-gym"):
         load(Path(file).parent)
+
+
+def test_a_result_folder_of_format_3_opens_whole_with_an_agents_own_metric(capsys):
+    stored = pd.read_csv(STORED / "results-format-3" / "episodes.csv").dropna(axis=1, how="all")
+    pd.testing.assert_frame_equal(load_results(STORED / "results-format-3")[list(stored)], stored)
+    assert main(["show", str(STORED / "results-format-3"), "--markdown"]) == 0
+    assert "mean_share" in capsys.readouterr().out.replace("\\", "")
+
+
+def test_an_agent_that_was_trained_on_polled_changing_loads_scores_as_it_did():
+    pytest.importorskip("stable_baselines3")
+    stored = pd.read_csv(STORED / "results-format-3" / "episodes.csv").query("agent == 'agent-format-2-polled'")
+    scores = evaluate("SetpointTCLDrift-polled-v0", STORED / "agent-format-2-polled", seeds=2, horizon=20)
+    assert scores["objective"].tolist() == pytest.approx(stored["objective"].tolist(), rel=1e-3)
+
+
+def test_the_folder_of_a_standard_score_shows_it(capsys):
+    assert main(["show", str(STORED / "results-format-3-score")]) == 0
+    assert "cogd scores 16.9 [16.8, 17.0] on the learning track" in capsys.readouterr().out
