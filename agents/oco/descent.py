@@ -121,6 +121,7 @@ class CompositeDescent(BatchAgent):
         self.point = np.zeros((self.batch, self.size))
         self.box = self.point + self.low, self.point + self.high
         self.memo: Array | None = None
+        self._sent: Array | None = None
         self._mean = MeanSignal(self.batch, self.task.n_loads, self.task.impact)
         self._delayed: DelayedFeedback | None = None
 
@@ -140,8 +141,10 @@ class CompositeDescent(BatchAgent):
         readings, read = responses_read(self.task, report.obs, report.usable)
         response = self.estimate_response(readings, read)
         mean = self._mean
+        sent = self.point if self._sent is None else self._sent  # a replay of recorded rounds need not call `act`
+        self._sent = None
         if self.mean_weight:
-            mean.add(self._sent.reshape(self.batch, -1).clip(self.low, self.high), response)
+            mean.add(sent.reshape(self.batch, -1).clip(self.low, self.high), response)
             mean = self._delayed.past_mean(mean) if self._delayed else mean
         before = self.point.copy() if self._delayed else None
         self.take_step(Feedback(*report, response, read, mean, self.mean_weight))

@@ -26,6 +26,10 @@ def test_a_unit_of_an_agents_work_is_a_load_and_round():
     assert speed.agent_rounds(Integral, "TCL", 2, 7)() == 300 * 2 * 7
 
 
+def test_a_unit_of_cogds_work_is_an_update_with_no_call_of_act():
+    assert [speed.cogd_updates(batch)() for batch in (None, 3)] == [500, 1500]
+
+
 def test_the_command_prints_each_time_beside_its_yardstick(monkeypatch, capsys):
     planned = [each._replace(build=tuple) for each in speed.comparisons()[:2]]
     times = iter([(3e-5, 2e-5), (4e-9, 2.0)])
