@@ -54,6 +54,11 @@ class BeliefStack(BatchAgent):
         n_units = self.batch * self.task.n_loads
         check_fits(f"variants={variants} for {n_units:,} units", n_units * self._blocks * BLOCK.itemsize)
 
+    @property
+    def bytes_per_load(self) -> int:
+        """The memory of a unit's particles, from which a benchmark sizes its batches."""
+        return self._blocks * BLOCK.itemsize
+
     def start(self, obs: Observation, info: dict[str, Any]) -> None:
         self.filter = ParticleFilter(self.task, self.rngs, self._blocks)
         self._begin(obs)

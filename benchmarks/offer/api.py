@@ -1,5 +1,6 @@
 """From the user's question to `offer.csv` and `report.html`."""
 
+import math
 import re
 import warnings
 from contextlib import ExitStack
@@ -19,15 +20,16 @@ from setpoint_gym.benchmarks.offer.question import (
     Question,
     make_question,
 )
-from setpoint_gym.benchmarks.offer.schedule import Schedule, find_schedule
+from setpoint_gym.benchmarks.offer.schedule import FIRST_SEEDS, Schedule, find_schedule
 from setpoint_gym.benchmarks.offer.trials import Progress, Simulator
 from setpoint_gym.benchmarks.plan.agents import checked
 from setpoint_gym.benchmarks.results.lock import locked
-from setpoint_gym.benchmarks.run import jobs
 from setpoint_gym.benchmarks.run.executors import process_pool, stop_if_imported_by_a_worker
+from setpoint_gym.benchmarks.run.jobs import batch_size
 from setpoint_gym.benchmarks.scoring.pjm import QUALIFYING_SCORE
 from setpoint_gym.checks import Array, check_count, check_flag
 from setpoint_gym.data.prices import hourly_prices
+from setpoint_gym.device_facts import device_facts
 from setpoint_gym.inputs.timing import NoFlexibilityError
 from setpoint_gym.storage import write_together
 
@@ -63,7 +65,7 @@ def find_offer(
         timezone = make_kwargs.get("timezone")
         prices = None if price is None else hourly_prices(price, question.date, question.hours, timezone)
         env, closed = _environments(question)
-    batch = _batch(question, env) if env else 1
+    batch = batch_size(env, checked(question.agent, question.case, env)) if env else 1
 
     with ExitStack() as stack:
         folder = writable_folder(stack.enter_context(TemporaryDirectory()) if out is None else out)
@@ -72,7 +74,9 @@ def find_offer(
         with kept_warnings() as of_folder:
             journal = open_folder(folder, question, batch, replace, executor).journal
         simulate = Simulator(question, journal, batch, executor, progress)
-        schedule = find_schedule(question, closed, simulate)
+        step = max(FIRST_SEEDS, batch * math.ceil(workers / len(question.hours)))
+        schedule = find_schedule(question, closed, simulate, step)
+        _suggest_belief_stack(schedule, question, env)
         progress(simulate.done, simulate.done)
 
         table = _table(schedule, prices.values if prices else None)
@@ -104,11 +108,12 @@ def _environments(question: Question) -> tuple[Any, dict[int, NoFlexibilityError
     return first, closed
 
 
-def _batch(question: Question, env: Any) -> int:
-    """Raise the agent's mistakes before any work is done, and return how many seeds it plays at once."""
-    opened = checked(question.agent, question.case, env)
-    fitting = jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]
-    return max(1, min(jobs.LARGEST_BATCH, fitting)) if opened and opened.batched else 1
+def _suggest_belief_stack(schedule: Schedule, question: Question, env: Any) -> None:
+    """Add to the reason of each hour in which the default agent fell short on houses or tanks."""
+    if env and question.agent.name == DEFAULT_AGENT and device_facts(env.unwrapped.task).switching:
+        for row in schedule.hours.values():
+            if row.reason and row.hour in schedule.searched:
+                row.reason += "; --agent belief-stack is slower, but may find an offer"
 
 
 def _table(schedule: Schedule, prices: Array | None) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The method: survey each hour, search it from rest, fit the hours together, and check them on fresh seeds."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import groupby, takewhile
@@ -14,6 +15,7 @@ from setpoint_gym.checks import Array
 from setpoint_gym.inputs.timing import NoFlexibilityError
 
 CUTS = (0.92, 0.84, 0.72, 0.55, 0.35, 0)  # of an hour's `most_kw`, each time that it fails in the schedule
+FIRST_SEEDS = 10  # on which a capacity is tried before any others
 SCORE_NOISE = 0.005
 MOST_IDLE_PASSES = 0.5
 LEAST_FLEXIBILITY_KW = 1e-3
@@ -47,15 +49,22 @@ class Hour:
 @dataclass
 class Schedule:
     hours: dict[int, Hour]
+    searched: list[int] = field(default_factory=list)
+    """The hours that the survey did not rule out."""
     checks: list[tuple[Trial, Outcome, Outcome]] = field(default_factory=list)
     """Each continuous run of the check, with the agent's outcome and an idle fleet's."""
 
 
-def find_schedule(question: Question, closed: Mapping[int, NoFlexibilityError], simulate: Simulator) -> Schedule:
-    """`closed` holds the hours for which there is no environment, each with the reason."""
+def find_schedule(
+    question: Question, closed: Mapping[int, NoFlexibilityError], simulate: Simulator, step: int | None = None
+) -> Schedule:
+    """`closed` holds the hours for which there is no environment, each with the reason.
+
+    With `step`, the search plays a capacity that many seeds at a time, and stops early. That changes no result.
+    """
     schedule = Schedule({hour: Hour(hour) for hour in question.hours})
     _survey(question, schedule, closed, simulate)
-    _search_from_rest(question, schedule, simulate)
+    _search_from_rest(question, schedule, simulate, step)
     _fit_together(question, schedule, simulate)
     _check(question, schedule, simulate)
     return schedule
@@ -86,17 +95,36 @@ def _survey(
             )
 
 
-def _search_from_rest(question: Question, schedule: Schedule, simulate: Simulator) -> None:
-    """Search all hours side by side, so that every worker has something to do."""
+def _search_from_rest(question: Question, schedule: Schedule, simulate: Simulator, step: int | None) -> None:
+    """Search all hours side by side, so that every worker has something to do.
+
+    Seeds that are not yet played count as perfect, and a capacity that is not the best even so needs no more of them.
+    The seeds that have scored worst so far come first, because they settle that soonest.
+    """
     rows = {hour: row for hour, row in schedule.hours.items() if not row.reason}
+    schedule.searched = list(rows)
     tried: dict[int, dict[float, Tally]] = {hour: {} for hour in rows}
-    while trials := [
-        Trial(hour, (capacity,), range(question.seeds))
-        for hour, row in rows.items()
-        if (capacity := next_capacity(tried[hour], row.flexibility_kw))
-    ]:
-        for (hour, (capacity,), *_), outcome in zip(trials, simulate(trials), strict=True):
+    played: dict[tuple[int, float], list[int]] = defaultdict(list)
+    total_scores = np.zeros(question.seeds)  # of each seed, over the capacities that have played all seeds
+
+    def next_trial(hour: int) -> Trial | None:
+        own = tried[hour]
+        # After one capacity that is not safe comes a smaller one, whatever its scores are.
+        is_open = len(own) > 1 or any(each.is_safe for each in own.values())
+        if not (is_open and len(played[hour, (capacity := best_capacity(own))]) < question.seeds):
+            capacity = next_capacity(own, rows[hour].flexibility_kw) or 0
+        if not capacity:
+            return None
+        seeds = played[hour, capacity]
+        waiting = [seed for seed in np.argsort(total_scores, kind="stable").tolist() if seed not in seeds]
+        seeds += waiting[: step if seeds or step is None else FIRST_SEEDS]
+        return Trial(hour, (capacity,), range(question.seeds) if len(seeds) == question.seeds else tuple(seeds))
+
+    while trials := list(filter(None, map(next_trial, rows))):
+        for (hour, (capacity,), seeds, *_), outcome in zip(trials, simulate(trials), strict=True):
             tried[hour][capacity] = _tally(question, outcome.hourly[hour])
+            if len(seeds) == question.seeds:
+                total_scores += outcome.hourly[hour]["score"]
     for hour, row in rows.items():
         capacity = best_capacity(tried[hour])
         if (tally := tried[hour][capacity]).is_enough:
@@ -154,15 +182,16 @@ def _failing(rows: list[Hour], question: Question, schedule: Schedule, simulate:
     An hour that passes without a margin may owe it to the seeds on which it was chosen, so it must pass on others too.
     """
 
-    def play(first_seed: int) -> dict[int, Tally]:
-        outcomes = simulate(_continuous(question, schedule, range(first_seed, first_seed + question.seeds)))
+    def play(first_seed: int, until: int = 24) -> dict[int, Tally]:
+        runs = _continuous(question, schedule, range(first_seed, first_seed + question.seeds))
+        outcomes = simulate([run._replace(until=until) for run in runs if run.first_hour < until])
         hourly = {hour: measures for outcome in outcomes for hour, measures in outcome.hourly.items()}
-        return {row.hour: _tally(question, hourly[row.hour]) for row in rows}
+        return {row.hour: _tally(question, hourly[row.hour]) for row in rows if row.hour < until}
 
     tallies = play(0)
     passing = takewhile(lambda hour: tallies[hour].is_enough, tallies)
     if narrow := [hour for hour in passing if not tallies[hour].is_safe]:
-        again = play(2 * question.seeds)
+        again = play(2 * question.seeds, until=narrow[-1] + 1)
         tallies |= {hour: again[hour] for hour in narrow}
     return {hour: tally for hour, tally in tallies.items() if not tally.is_enough}
 
@@ -201,4 +230,10 @@ def _continuous(question: Question, schedule: Schedule, seeds: range) -> list[Tr
 
 
 def _tally(question: Question, measures: dict[str, Array]) -> Tally:
-    return Tally.of(measures["score"], measures["idle_score"], question.score, question.confidence)
+    """A seed that has not been played counts as a perfect hour."""
+    unplayed = 0, question.seeds - len(measures["score"])
+    scores, idle_scores = (
+        np.pad(measures["score"], unplayed, constant_values=1),
+        np.pad(measures["idle_score"], unplayed),
+    )
+    return Tally.of(scores, idle_scores, question.score, question.confidence)

@@ -31,24 +31,27 @@ class Trial(NamedTuple):
     first_hour: int
     capacity_kw: tuple[float, ...]
     """One for each hour."""
-    seeds: range
+    seeds: Sequence[int]
     idle: bool = False
     """Whether every signal is 0, in place of the agent's."""
+    until: int = 24
+    """The hour of the day at which its episodes are stopped, if they last longer."""
 
     @property
     def hours(self) -> range:
-        return range(self.first_hour, self.first_hour + len(self.capacity_kw))
+        return range(self.first_hour, min(self.first_hour + len(self.capacity_kw), self.until))
 
     @property
     def names(self) -> Record:
         """What each of its records says of it."""
         name = f"{'idle' if self.idle else 'agent'} from {self.first_hour}:00 at {list(self.capacity_kw)} kW"
-        return {"trial": name, "first_hour": self.first_hour, "capacity_kw": self.capacity_kw, "idle": self.idle}
+        name += f" until {self.until}:00" * (len(self.hours) < len(self.capacity_kw))
+        return {"trial": name} | {key: value for key, value in self._asdict().items() if key != "seeds"}
 
     @classmethod
     def of(cls, record: Record) -> "Trial":
         values = record if "first_hour" in record else trial_in(record["trial"])
-        return cls(values["first_hour"], tuple(values["capacity_kw"]), range(0), values["idle"])
+        return cls(values["first_hour"], tuple(values["capacity_kw"]), (), values["idle"], values.get("until", 24))
 
     def keys(self) -> dict[int, Key]:
         """Return the journal's key for each seed."""
@@ -57,7 +60,8 @@ class Trial(NamedTuple):
 
     def job(self, question: Question, seeds: Sequence[int]) -> "TrialJob":
         spec = read_specs("idle")[0] if self.idle else question.agent
-        return TrialJob(question.case_for(self.first_hour, self.capacity_kw), spec, tuple(seeds), trial=self.names)
+        case, rounds = question.case_for(self.first_hour, self.capacity_kw), len(self.hours) * question.rounds_an_hour
+        return TrialJob(case, spec, tuple(seeds), rounds=rounds, trial=self.names)
 
 
 class Outcome(NamedTuple):
@@ -127,11 +131,13 @@ class Simulator:
         self._executor, self._progress = executor, progress
         self.done, self._expected = 0, EXPECTED_TRIALS * len(question.hours) * question.seeds
         """In simulated hours."""
+        self._asked: dict[Key, int] = {}  # the hours of each episode so far, played now or before
 
     def __call__(self, trials: Sequence[Trial]) -> list[Outcome]:
         missing = [job for trial in trials for job in self._jobs(trial)]
-        goal = self.done + sum(len(trial.hours) * len(trial.seeds) for trial in trials)
-        self.done = goal - sum(len(job.case.arguments["capacity_kw"]) * len(job.seeds) for job in missing)
+        self._asked |= {key: len(trial.hours) for trial in trials for key in trial.keys().values()}
+        goal = sum(self._asked.values())
+        self.done = goal - sum(len(Trial.of(job.trial).hours) * len(job.seeds) for job in missing)
         self._expected = max(self._expected, goal)
         self._progress(self.done, self._expected)
         with closing(run_jobs(missing, executor=self._executor)) as batches:

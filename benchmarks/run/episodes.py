@@ -66,6 +66,7 @@ def play(
     seeds: Sequence[int],
     watch: Callable[[World], None] | None = None,
     recorder: type[Recorder] = Referee,
+    rounds: int | None = None,
 ) -> list[Record]:
     """Play an episode for each seed on a vector env, or the one seed on a single env. `watch` sees every round."""
     world: World = env.unwrapped.world
@@ -79,7 +80,7 @@ def play(
         check_seeds_arrived(world, seeds)
         referee, agent_reward = recorder(world, observation), AgentReward(world)
         agent.reset(observation, info)
-        for round_ in range(1, world.task.horizon + 1):  # noqa: B007 (an error reports it)
+        for round_ in range(1, (rounds or world.task.horizon) + 1):  # noqa: B007 (an error reports it)
             began = time.perf_counter()
             action = agent.act(observation)
             if is_polled:
@@ -108,6 +109,7 @@ def play_seeds(
     seeds: Sequence[int],
     traced_seed: int | None = None,
     recorder: type[Recorder] = Referee,
+    rounds: int | None = None,
 ) -> list[Record]:
     """Play every seed, and give a record with an `error` for each one that fails.
 
@@ -123,7 +125,7 @@ def play_seeds(
     if batched or len(seeds) == 1:
         try:
             env = case.make_vec(len(seeds)) if batched else case.make()
-            records = play(env, spec, seeds, watch, recorder)
+            records = play(env, spec, seeds, watch, recorder, rounds)
         except EpisodeError as error:
             if len(seeds) == 1:
                 details = "".join(traceback.format_exception(error.__cause__))
@@ -131,4 +133,4 @@ def play_seeds(
         else:
             return [records[0] | {"trace": trace}, *records[1:]] if trace else records
     # One at a time, which also finds out which seeds of a failed batch are to blame.
-    return [record for seed in seeds for record in play_seeds(case, spec, [seed], traced_seed, recorder)]
+    return [record for seed in seeds for record in play_seeds(case, spec, [seed], traced_seed, recorder, rounds)]

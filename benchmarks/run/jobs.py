@@ -1,7 +1,8 @@
 """A job is a piece of work that any worker can run."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,19 @@ from setpoint_gym.benchmarks.scoring.comparators import comparator_records
 from setpoint_gym.benchmarks.scoring.referee import Referee
 
 LARGEST_BATCH = 50
-ENTRIES_PER_BATCH = 10**6
+# A batch of about 25 MB stays in the processor's cache, and a larger one is no faster.
+ENTRIES_PER_BATCH, BYTES_PER_ENTRY = 40_000, 600
+
+
+def batch_size(env: Any, spec: AgentSpec | None = None) -> int:
+    """Return how many episodes to play at once: the comparators' or a policy's, or those of an opened spec."""
+    if spec and not spec.batched:
+        return 1
+    size = env.action_space.shape[0]
+    if spec and hasattr(spec.source, "bytes_per_load"):
+        with suppress(Exception):  # a crash is reported with the episodes
+            size *= 1 + spec.build(env, 0).bytes_per_load / BYTES_PER_ENTRY
+    return max(1, min(LARGEST_BATCH, int(ENTRIES_PER_BATCH / size)))
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,8 @@ class Job:
     agent: AgentSpec | None
     seeds: tuple[int, ...]
     traced_seed: int | None = None
+    rounds: int | None = None
+    """After how many rounds the episodes stop, if not at their horizon."""
     recorder: ClassVar[type[Recorder]] = Referee
 
     @property
@@ -45,9 +60,13 @@ class Job:
     def _episodes(self, spec: AgentSpec) -> list[Record]:
         with spec.undisturbed():
             opened = prepared(spec, self.case)
+            batch = batch_size(self.case.make()) if spec.trains else len(self.seeds)  # one training serves all seeds
             # One thread again, for the libraries that the agent has just loaded.
             with threadpool_limits(1):
-                records = play_seeds(self.case, opened, self.seeds, self.traced_seed, self.recorder)
+                records = []
+                for at in range(0, len(self.seeds), batch):
+                    seeds = self.seeds[at : at + batch]
+                    records += play_seeds(self.case, opened, seeds, self.traced_seed, self.recorder, self.rounds)
         return [record | opened.facts for record in records]
 
 

@@ -14,8 +14,7 @@ from setpoint_gym.benchmarks.plan.suite import Run, Suite
 from setpoint_gym.benchmarks.report.facts import case_facts
 from setpoint_gym.benchmarks.results.growth import unpaired_cases
 from setpoint_gym.benchmarks.results.journal import Key, Record, record_key
-from setpoint_gym.benchmarks.run import jobs
-from setpoint_gym.benchmarks.run.jobs import Job
+from setpoint_gym.benchmarks.run.jobs import Job, batch_size
 
 
 @dataclass
@@ -70,7 +69,6 @@ def _plan_run(plan: Plan, run: Run, hashed: bool) -> None:
     case, env = run.case, run.case.make()
     if case.own_id:
         check_own_id(case.env, env)
-    batch = max(1, min(jobs.LARGEST_BATCH, jobs.ENTRIES_PER_BATCH // env.action_space.shape[0]))
     name, before = case_name(case.env, case.settings), len(plan.entries)
     shared: Record = {"world": case.world, "study": run.study, "seeds": list(run.seeds), "arguments": case.shown}
     shared["code"] = own_code_digest() if hashed else ""
@@ -83,14 +81,14 @@ def _plan_run(plan: Plan, run: Run, hashed: bool) -> None:
             continue
         job = Job(case, spec, run.seeds, run.seeds[0])
         # One training run serves all seeds. An unbatched agent's episodes are saved one by one.
-        plan.add(job, len(run.seeds) if opened is None else batch if opened.batched else 1)
+        plan.add(job, len(run.seeds) if opened is None else batch_size(env, opened))
         files = inputs | spec.digests() if hashed else {}
         entry = job.names | shared | {"files": files, "spec": spec.default_label, "sweeps": _sweeps(run, spec)}
         if entry not in plan.entries[before:]:
             plan.entries.append(entry)
     if len(plan.entries) > before:
         plan.facts[name] = asdict(case_facts(env))
-        plan.add(Job(case, None, run.seeds), batch)
+        plan.add(Job(case, None, run.seeds), batch_size(env))
 
 
 def _sweeps(run: Run, spec: AgentSpec) -> list[Record]:

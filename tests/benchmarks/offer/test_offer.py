@@ -14,6 +14,7 @@ from setpoint_gym.benchmarks import evaluate
 from setpoint_gym.benchmarks.cli import main, offer
 from setpoint_gym.benchmarks.offer import find_offer
 from setpoint_gym.benchmarks.offer.question import looped, make_question
+from setpoint_gym.benchmarks.offer.trials import Trial
 from setpoint_gym.benchmarks.run import episodes
 from setpoint_gym.data import Series
 from setpoint_gym.fleets import Fleet, Loads, NoFlexibilityError
@@ -273,3 +274,20 @@ def test_the_command_has_the_defaults_of_the_function():
     command, function = (inspect.signature(each).parameters for each in (offer, find_offer))
     shared = command.keys() & function.keys() - {"out"}
     assert {name: command[name].default for name in shared} == {name: function[name].default for name in shared}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("env", "agent", "is_suggested"),
+    [(HOUSES, "priority-stack", True), (HOUSES, "idle", False), (PORTS, "priority-stack", False)],
+)
+def test_no_offer_from_the_default_agent_on_houses_points_to_belief_stack(env, agent, is_suggested):
+    (hour,) = find_offer(env, DAY, "12-13", agent, score=0.999, seeds=2, n_loads=10, step_seconds=60).itertuples()
+    assert (hour.offer_kw, "--agent belief-stack" in hour.reason) == (0, is_suggested)
+
+
+def test_a_run_that_is_stopped_early_is_the_beginning_of_the_whole_one():
+    question = make_question(PORTS, DAY, "10-13", "integral", 0.75, 0.9, 2, {"n_loads": 20, "step_seconds": 120})
+    whole = Trial(10, (20.0, 40.0, 30.0), range(2))
+    (first, _), (stopped, _) = (trial.job(question, trial.seeds).run() for trial in (whole, whole._replace(until=12)))
+    assert (stopped["hours"], stopped["trial"] != first["trial"]) == (first["hours"][:2], True)

@@ -70,3 +70,30 @@ def test_a_pass_without_a_margin_must_be_repeated_on_other_seeds(first, others, 
     hour = find_schedule(question, {}, lambda trials: list(map(outcome, trials))).hours[12]
     assert (hour.from_rest_kw, hour.offer_kw) == (100, 100 * is_offered)
     assert ("two sets of seeds" in hour.reason) != is_offered
+
+
+@pytest.mark.parametrize("peak_score", [0.7, 0.8, 0.83, 0.9])
+def test_stopping_a_capacity_early_saves_episodes_and_changes_no_result(peak_score):
+    def run(step):
+        played = {}
+
+        def outcome(trial):
+            hourly = {}
+            for hour, capacity in zip(trial.hours, trial.capacity_kw, strict=False):
+                noise = np.random.default_rng([hour, round(capacity * 100)]).normal(0, 0.04, (2, 300))[
+                    :, list(trial.seeds)
+                ]
+                scores = (peak_score - 0.2 * abs(np.log((capacity + 1e-9) / (10 * hour))) + noise[0]).clip(0, 1)
+                hourly[hour] = dict.fromkeys(MEASURES, np.full(len(scores), 100.0))
+                hourly[hour] |= {"score": scores, "idle_score": 0.68 + noise[1]}
+            if len(trial.hours) == 1 and not (trial.idle or min(trial.seeds) >= 100):
+                played[trial[:2]] = len(trial.seeds)
+            return Outcome(hourly, {})
+
+        question = SimpleNamespace(hours=range(3, 15), seeds=100, score=0.75, confidence=0.9, environment=lambda *_: 0)
+        hours = find_schedule(question, {}, lambda trials: list(map(outcome, trials)), step).hours.values()
+        return [(each.from_rest_kw, each.offer_kw, each.reason) for each in hours], sum(played.values())
+
+    (whole, all_episodes), (early, episodes) = run(None), run(10)
+    assert early == whole
+    assert episodes < 0.85 * all_episodes

@@ -16,6 +16,8 @@ from threadpoolctl import threadpool_info
 
 from setpoint_gym.agents import Agent
 from setpoint_gym.benchmarks import evaluate, load_results
+from setpoint_gym.benchmarks.plan.options import build_suite
+from setpoint_gym.benchmarks.run.planning import make_plan
 
 BANDIT = "SetpointTCL-bandit-v0"
 BENCH = f"bench --env {BANDIT} --seeds 6 --set horizon=5 --agent kalman"
@@ -143,3 +145,12 @@ def test_a_script_without_a_main_guard_is_told_so_once(tmp_path):
     run = subprocess.run([sys.executable, script], capture_output=True, text=True, check=False)
     assert (run.returncode, run.stderr.count("Traceback")) == (1, 1)
     assert '__name__ == "__main__"' in run.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("agent", "n_loads", "sizes"),
+    [("belief-stack", 10_000, {1}), ("priority-stack", 10_000, {4}), ("belief-stack,variants=32", 100, {50, 2})],
+)
+def test_a_batch_is_only_as_large_as_the_agents_memory_allows(agent, n_loads, sizes):
+    plan = make_plan(build_suite(None, ["SetpointTCLPilot-bandit-v0"], [agent], {"n_loads": n_loads}, 52), hashed=False)
+    assert {len(job.seeds) for job in plan.jobs if job.agent} == sizes
