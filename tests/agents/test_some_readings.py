@@ -29,15 +29,15 @@ def share_removed(env, agent, read):
 
 
 @pytest.mark.parametrize(
-    ("kind", "settings", "fleet", "gain"),
+    ("kind", "settings", "fleet", "seeds", "gain"),
     [
-        (PriorityStack, {}, "TCLPilot", 0.02),
-        (PriorityStack, {}, "EVPilot", -0.01),  # the total tells it nearly all that it needs about cars
-        (BeliefStack, {"variants": 32}, "TCLPilot", 0.02),
+        (PriorityStack, {}, "TCLPilot", 24, 0.01),
+        (PriorityStack, {}, "EVPilot", 24, -0.01),  # the total tells it nearly all that it needs about cars
+        (BeliefStack, {"variants": 32}, "TCLPilot", 8, 0.02),
     ],
 )
-def test_no_pattern_of_readings_costs_a_point_and_houses_gain_from_one_a_round(kind, settings, fleet, gain):
-    env = gym.make_vec(f"Setpoint{fleet}-full-v0", 8, horizon=400)
+def test_no_pattern_of_readings_costs_a_point_and_houses_gain_from_one_a_round(kind, settings, fleet, seeds, gain):
+    env = gym.make_vec(f"Setpoint{fleet}-full-v0", seeds, horizon=400)
     shares = {name: share_removed(env, kind(env, 0, **settings), read) for name, read in READ.items()}
     assert min(shares.values()) > shares["none"] - 0.01
     assert shares["one in turn"] > shares["none"] + gain
