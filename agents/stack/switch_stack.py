@@ -177,7 +177,7 @@ class SwitchStack:
         self._metered.read(units.parameters.rated_kw * units.state.on, seen, report)
         if self._task.feedback == "full" and not self.tracker.noise_share:
             self.tracker.filter_gain[seen.all(axis=1)] = 1  # while every unit is read, no surprise is a passing one
-        if (stale := units.known & (units.unread_rounds * self._task.step_seconds > STALE_SECONDS)).any():
+        if (stale := units.known & (units.unread_rounds * self._task.step_seconds > _stale_seconds(self._task))).any():
             units.forget_state(stale)
             self._metered.forget(stale)
         if not seen.any():
@@ -188,6 +188,13 @@ class SwitchStack:
             self.ensemble.play(
                 command, (seen & ~units.opted_out & (age < report.age) & (command != 0)).astype(np.float32)
             )
+
+
+def _stale_seconds(task: Task) -> float:
+    """Under Bernoulli feedback a long wait is usual, and the reading that ends it teaches much about a known unit."""
+    if task.bandit_probability is None:
+        return STALE_SECONDS
+    return STALE_SECONDS + 5 * task.step_seconds / max(1 - task.bandit_probability, 1e-9)
 
 
 def _thermostats(task: Task, batch: int) -> Thermostats | None:

@@ -63,3 +63,12 @@ def test_one_house_a_round_brings_belief_stack_most_of_the_way_to_full_feedback(
         return loss_reduction(evaluate(env_id, "belief-stack,variants=32", seeds=8, weather=35, **settings))
 
     assert removed("polled", n_observed=1) > (removed("bandit") + removed("full")) / 2
+
+
+@pytest.mark.parametrize(
+    ("feedback", "settings", "is_kept"), [("full", {}, False), ("bernoulli", {"bandit_probability": 0.99}, True)]
+)
+def test_priority_stack_forgets_a_reading_after_20_minutes_unless_such_waits_are_usual(feedback, settings, is_kept):
+    env = gym.make_vec(f"SetpointTCLField-{feedback}-v0", 1, horizon=130, **settings)
+    share_removed(env, agent := PriorityStack(env), lambda round_: np.full(100, round_ == 0))
+    assert agent._stack.units.known.tolist() == [[is_kept] * 100]
