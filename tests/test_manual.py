@@ -1,5 +1,6 @@
 """The code in the README, the docs and the examples runs, and their links lead somewhere."""
 
+import json
 import re
 import runpy
 import shlex
@@ -12,6 +13,7 @@ import pytest
 
 from setpoint_gym.benchmarks import load_results, load_suite
 from setpoint_gym.benchmarks.cli import main
+from setpoint_gym.benchmarks.results import standard
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -97,6 +99,17 @@ def test_the_commands_of_the_oco_tutorial_give_a_latex_table(tmp_path, monkeypat
     bench, show = (shlex.split(line)[1:] for line in blocks("tutorial-oco.md", "sh")[0].splitlines())
     assert (main([*bench, "--seeds", "2", "--set", "horizon=30"]), main(show)) == (0, 0)
     assert r"last\_step" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", ["README.md", "score.md"])
+def test_the_scores_on_a_page_are_those_of_the_stored_references(page):
+    stored = json.loads(standard.REFERENCES.read_text(encoding="utf-8"))
+    rows = re.findall(r"^\| `([\w-]+)` .*?\| (\d+\.\d) \[", PAGES[page].read_text(encoding="utf-8"), re.MULTILINE)
+    assert len(rows) > 5
+    for agent, overall in rows:
+        own = {task: standard.Figures(each, **stored["tasks"][task]) for task, each in stored["agents"][agent].items()}
+        scores = standard.AgentScore(agent, figures=own, skipped=dict.fromkeys(standard.TASKS, "")).resampled()
+        assert f"{scores['overall'][0]:.1f}" == overall
 
 
 def test_the_example_suite_loads(tmp_path):
