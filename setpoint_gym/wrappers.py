@@ -185,7 +185,8 @@ class VectorFeedback(_VectorWrapper):
 def _step(wrapper: _Feedback | VectorFeedback, action: Any) -> Any:
     """Step the wrapped environment. It takes no readings of the loads if nothing but this wrapper could see them."""
     env, world = wrapper.env, wrapper._world
-    world.reads_loads = wrapper.task.feedback != "bandit" or type(env) not in (SetpointEnv, SetpointVectorEnv)
+    hides_all = type(wrapper) in (BanditFeedback, VectorFeedback) and type(wrapper._rule) is Bandit  # no subclass
+    world.reads_loads = not (hides_all and type(env) in (SetpointEnv, SetpointVectorEnv))
     try:
         return env.step(action)
     finally:

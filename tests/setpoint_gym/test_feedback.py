@@ -110,3 +110,15 @@ def test_the_env_under_bandit_feedback_still_reads_the_loads_in_the_rounds_that_
 def test_narrowed_feedback_cannot_be_wrapped_again():
     with pytest.raises(ValueError, match="already has bandit feedback"):
         wrappers.PartialFeedback(gym.make("SetpointTCL-bandit-v0"))
+
+
+def test_a_subclass_of_the_bandit_wrapper_is_given_the_readings():
+    class Watching(wrappers.BanditFeedback):
+        def observation(self, observation):
+            self.seen = observation["response"]
+            return super().observation(observation)
+
+    env = Watching(gym.make("SetpointTCL-full-v0").unwrapped)
+    env.reset(seed=0)
+    env.step(np.zeros(100))
+    assert env.seen.mean() > 1
