@@ -47,6 +47,7 @@ OUTCOMES = {
     "environments.md": lambda names: names["rewards"].shape == (64,),
     "fleets.md": lambda names: [list(names["low"]), list(names["high"])] == [[180, 300, 120], [180, 300, 300]],
     "link.md": lambda names: (names["ages"], names["arrived"]) == ([1, 2, 2, 2], [False, False, True, True]),
+    "metrics.md": lambda names: names["summary"]["violation"].item() > 0,
     "oco.md": lambda names: min(names["default"], names["mine"]) > 0.9 > names["timid"],
     "offer.md": lambda names: names["table"]["earnings"].item() > 0,
     "paper.md": lambda names: names["reduction"] == pytest.approx(0.38, abs=0.015),
