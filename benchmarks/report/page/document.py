@@ -5,7 +5,7 @@ from pathlib import Path
 
 from setpoint_gym.benchmarks.files import writable_folder, write_atomically, write_csv
 from setpoint_gym.benchmarks.report import wording
-from setpoint_gym.benchmarks.report.columns import COLUMNS, DETAILS, MEANINGS, own_metrics
+from setpoint_gym.benchmarks.report.columns import COLUMNS, COSTS, DETAILS, HEADLINE, MEANINGS, own_metrics
 from setpoint_gym.benchmarks.report.folders import Folders, combined, with_short_names
 from setpoint_gym.benchmarks.report.leaderboard import by_case, has_penalties, leaderboard, split
 from setpoint_gym.benchmarks.report.overview import Overview
@@ -147,8 +147,10 @@ def _worlds(overview: Overview) -> list[str]:
 
 def _leaderboards(overview: Overview) -> list[str]:
     summary = overview.results.summary
-    headline = split(leaderboard(summary, overview.results.differences))
-    details = split(leaderboard(summary, columns=DETAILS | own_metrics(summary)))
+    costs = {name: COLUMNS[name] for name in COSTS}  # the page has room for all of them, unlike a terminal
+    headline = split(leaderboard(summary, overview.results.differences, HEADLINE | costs))
+    others = {name: column for name, column in DETAILS.items() if name not in costs}
+    details = split(leaderboard(summary, columns=others | own_metrics(summary)))
     if not headline:
         return []
     boards = {}

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 LONGEST_UNBROKEN = 40
-NUMBER = re.compile(r"[-+−≥<]? ?[\d.,]+(e[-+]?\d+)?( \[.*\])?( \(.*\))?")
+NUMBER = re.compile(r"[-−≥<]? ?[\d.,]+(e[-+]?\d+)?( \[.*\])?( \(.*\))?")
 
 
 def page(title: str, parts: list[str]) -> str:

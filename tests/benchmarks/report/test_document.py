@@ -114,6 +114,13 @@ def test_plots_are_saved_as_vector_files_whatever_the_agent_is_called(made_up, t
     assert not any(mark in path.read_bytes() for path in paths for mark in (b"/Type3", b"<b>"))
 
 
+def test_comfort_stands_beside_tracking_and_is_not_folded_away(made_up, page):
+    board = (
+        page(made_up({"env": FIELD, "degree_hours": 0.25})).partition("Leaderboards")[2].partition("More metrics")[0]
+    )
+    assert re.search("loss reduction, % .* °C·h outside the band .* 0.25", board)
+
+
 def test_a_pilot_fleet_comes_first_with_its_own_metric(made_up, page):
     tanks = {"env": "SetpointWaterHeaterPilot-bandit-v0", "hot_water_lacking_litres": 31.5}
     opening, _, boards = page(made_up({}, tanks)).partition("Leaderboards")
