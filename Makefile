@@ -29,6 +29,7 @@ wheel: .venv/all
 leaderboard: .venv/rl
 	$(BENCH) --suite drift --agent ppo,seeds=3 --out results/leaderboard/drift
 	$(BENCH) --suite pilot --agent ppo,seeds=3 --out results/leaderboard/pilot
+	$(BENCH) --suite devices --out results/leaderboard/devices
 	$(BENCH) --suite day --out results/leaderboard/day
 	$(BENCH) --suite feedback --out results/leaderboard/feedback
 	$(BENCH) --suite link --out results/leaderboard/link

@@ -32,8 +32,8 @@ BELOW_ZERO = (
 )
 IDLE_BELOW_ZERO = "Even idle, which sends no signal, is below 0, because the loads stray from it by themselves."
 FIRST_ROUND = (
-    "On the paper's TCL fleet, a good agent's “× clairvoyant” mostly measures the first round, which is played before "
-    "any setpoint is seen."
+    "On the paper's TCL fleet without penalties, a good agent's “× clairvoyant” mostly measures the first round, "
+    "which is played before any setpoint is seen."
 )
 
 

@@ -74,11 +74,7 @@ def _answer(overview: Overview, figures: Figures) -> list[str]:
         return _score(overview, figures)
     if not (answer := wording.answer(overview)):
         return []
-    # The picture gives "× clairvoyant" beside an objective, and otherwise the loss reduction.
-    notes = dict.fromkeys(
-        wording.first_round(overview, case) if has_penalties(case) else wording.below_zero(case)
-        for case in overview.main_cases.values()
-    )
+    notes = dict.fromkeys(wording.below_zero(case) for case in overview.main_cases.values() if not has_penalties(case))
     parts = [html.answer(answer), figures["ranking"], *map(html.note, notes)]
     return parts + [html.table(wording.winners(overview))] * (len(overview.main_cases) > 1)
 
