@@ -1,5 +1,6 @@
-"""The agents. COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, Ader is Zhang, Lu and Zhou's, and the
-others are ours.
+"""The agents that steer a fleet, and the `Controller` that runs one on real measurements.
+
+COGD, BCOGD, PBCOGD and BerCOGD are Lesage-Landry and Taylor's, Ader is Zhang, Lu and Zhou's, and the others are ours.
 """
 
 from setpoint_gym.agents.base import Agent, BatchAgent, UnfitAgentError

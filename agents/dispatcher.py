@@ -1,4 +1,4 @@
-"""The base class of `Integral`, `KalmanDispatch` and `PriorityStack`, for unsold hours and undelivered signals."""
+"""Base of `Integral`, `KalmanDispatch` and `PriorityStack`: rests in unsold hours, and allows for unsent signals."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Which files are the user's, and which of them a module needs."""
+"""Tell the user's source files from installed ones, find those that a module imports, and hash them."""
 
 import ast
 import hashlib

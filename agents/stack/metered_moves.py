@@ -1,4 +1,4 @@
-"""Turn a model's kW for the loads that have been read into moves for a `Tracker`, as readings correct that model."""
+"""Tell the `Tracker` how the metered loads' power should change, without counting a reading's correction twice."""
 
 import numpy as np
 
