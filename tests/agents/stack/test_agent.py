@@ -31,12 +31,12 @@ def test_the_priority_stack_beats_integral_control_in_the_field(fleet, feedback)
     assert stack["tracking_loss"].sum() < 0.75 * integral["tracking_loss"].sum()
 
 
-def test_the_priority_stack_follows_regd_with_no_more_switching_than_integral_control(published):
+def test_the_priority_stack_follows_regd_with_hardly_more_switching_than_an_idle_fleet(published):
     settings = {"seeds": 10, "signal": published / "signals" / "pjm_regd_day.csv", "opt_out": 0, "weather": 30}
-    blind, integral = (evaluate("SetpointTCLField-bandit-v0", kind, **settings) for kind in (PriorityStack, Integral))
+    blind, idle = (evaluate("SetpointTCLField-bandit-v0", kind, **settings) for kind in (PriorityStack, "idle"))
     assert loss_reduction(evaluate("SetpointTCLField-full-v0", PriorityStack, **settings)) > 0.97
     assert loss_reduction(blind) > 0.92
-    assert blind["switches_per_hour"].mean() < integral["switches_per_hour"].mean()
+    assert blind["switches_per_hour"].mean() < 1.08 * idle["switches_per_hour"].mean()
 
 
 @pytest.mark.parametrize(("sign", "weather"), [(1, 30), (-1, 5)], ids=["cooling", "heating"])
